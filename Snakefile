@@ -1,0 +1,29 @@
+"""Replicates "A Bilevel Optimization Method for Inverse Mean-Field Games". See docs/pipeline.md."""
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, workflow.basedir)
+
+from workflow.pipeline import PAPER_STAGES, Pipeline
+
+
+configfile: Path(workflow.basedir, "config", "config.yaml")
+
+
+PIPELINE = Pipeline(config, workflow)
+
+
+wildcard_constraints:
+    name="[^/]+",
+
+
+rule all:
+    input:
+        PIPELINE.files(*PAPER_STAGES),
+
+
+include: "workflow/rules/data.smk"
+include: "workflow/rules/inversion.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/experiments.smk"

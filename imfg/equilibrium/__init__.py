@@ -1,0 +1,1 @@
+"""Forward solvers: from a game to its equilibrium."""

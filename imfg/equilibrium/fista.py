@@ -1,0 +1,52 @@
+"""Accelerated projected gradient descent with backtracking: the paper's forward solver."""
+
+import math
+
+import numpy as np
+
+from imfg.equilibrium.descent import backtracking
+from imfg.errors import SolverError
+from imfg.game import Game
+from imfg.kernels.engine import Engine
+from imfg.kernels.sweeps import accelerated_step
+from imfg.progress import progress
+from imfg.settings import Settings
+from imfg.solution import Solution, Status
+
+_SHRINK = 0.8
+_RUNAWAY = 1e6  # a change of this many times the starting density is no longer a transient
+
+
+def solve(game: Game, settings: Settings, threads: int = 1, label: str | None = None) -> Solution:
+    """Starts from density 1 and no flux. Steps are given as multiples of dt."""
+    grid, engine = game.grid, Engine(game, threads)
+    flow, ahead, new = (engine.layout.pack(grid.resting(1.0)) for _ in range(3))
+    rule = backtracking(grid, settings, _SHRINK)
+    step, weight = settings["step"] * grid.dt, 1.0
+    limit = _RUNAWAY * max(1.0, game.start_density.max()) * grid.norm(grid.resting(1.0))
+    history, status = [], Status.ITERATION_LIMIT
+    with progress(label, settings["iterations"], "objective") as report:
+        for iteration in range(1, settings["iterations"] + 1):
+            next_weight = (1 + math.sqrt(1 + 4 * weight**2)) / 2
+            extrapolation = (weight - 1) / next_weight, settings["extrapolation_floor"]
+            value, squares, step = engine.run(
+                accelerated_step,
+                *(engine.spectrum, engine.costs, rule, flow, ahead, new, step, *extrapolation),
+            )
+            value, change = grid.cell_volume * value, math.sqrt(grid.cell_volume * squares)
+            if not (math.isfinite(value) and change < limit):
+                raise SolverError(
+                    f"FISTA diverged at iteration {iteration}; lower `step` "
+                    f"(now {settings['step']:g}) or `min_step`, or raise `extrapolation_floor`"
+                )
+            flow, new, weight = new, flow, next_weight
+            step = max(step, settings["min_step"] * grid.dt)
+            history.append((value, change))
+            report(iteration, value)
+            if change < settings["tolerance"]:
+                status = Status.SMALL_STEP
+                break
+    objectives, changes = np.transpose(history)
+    return Solution(
+        engine.layout.unpack(flow), status, {"objective": objectives, "change": changes}
+    )

@@ -1,0 +1,158 @@
+"""The staggered space-time grid, its stencils and their adjoints.
+
+Arrays are (t, y, x), or (t, x) in 1D. Density lives on the time nodes after the start, each flux on
+the interior faces across its axis, and everything meets at the centres. Axis 0 is time.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def along(axis: int, part: slice | int) -> tuple[slice | int, ...]:
+    """The index that takes `part` of one axis."""
+    return (*[slice(None)] * axis, part)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`cells`, `lower` and `size` are in the arrays' order: (y, x), or (x,)."""
+
+    cells: tuple[int, ...]
+    steps: int
+    lower: tuple[float, ...]
+    size: tuple[float, ...]
+    duration: float = 1.0
+    start: float = 0.0
+
+    @classmethod
+    def unit(cls, cells: Sequence[int], steps: int) -> "Grid":
+        """On [-0.5, 0.5]^d x [0, 1]."""
+        return cls(tuple(cells), steps, (-0.5,) * len(cells), (1.0,) * len(cells))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.cells)
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        return ("y", "x")[-self.dimension :]
+
+    @property
+    def dt(self) -> float:
+        return self.duration / self.steps
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        return tuple(size / cells for size, cells in zip(self.size, self.cells, strict=True))
+
+    @property
+    def cell_area(self) -> float:
+        return math.prod(self.spacing)
+
+    @property
+    def cell_volume(self) -> float:
+        return self.dt * self.cell_area
+
+    @property
+    def centre_count(self) -> int:
+        return self.steps * math.prod(self.cells)
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        """Of a flow's parts: the density, then the flux along each spatial axis."""
+        centres = (self.steps, *self.cells)
+        faces = [
+            tuple(n - (other == axis) for other, n in enumerate(centres))
+            for axis in range(1, len(centres))
+        ]
+        return [centres, *faces]
+
+    def coordinates(self) -> dict[str, Array]:
+        nodes = self.start + self.dt * np.arange(1.0, self.steps + 1)
+        coordinates = {"t": nodes, "t_mid": nodes - self.dt / 2}
+        for name, lower, h, n in zip(
+            self.axis_names, self.lower, self.spacing, self.cells, strict=True
+        ):
+            coordinates[name] = lower + h * (np.arange(n) + 0.5)
+            coordinates[f"{name}_face"] = lower + h * np.arange(1.0, n)
+        return coordinates
+
+    def mesh(self) -> list[Array]:
+        """x, then y in 2D, at every cell."""
+        coordinates = self.coordinates()
+        return list(np.meshgrid(*(coordinates[name] for name in reversed(self.axis_names))))
+
+    def split(self, flow: Array) -> list[Array]:
+        """Views of the parts of a flow, which is one long vector."""
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes])
+        parts = np.split(flow, ends[:-1])
+        return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        return np.concatenate([np.ravel(part) for part in parts])
+
+    def resting(self, density: Array | float) -> Array:
+        """The flow with this density at all times, and no flux."""
+        fluxes = [np.zeros(shape) for shape in self.shapes[1:]]
+        return self.join([np.broadcast_to(density, self.shapes[0]), *fluxes])
+
+    def inner(self, a: Array, b: Array) -> float:
+        """The L2 inner product over space and time."""
+        return self.cell_volume * float(np.vdot(a, b))
+
+    def norm(self, a: Array) -> float:
+        return math.sqrt(self.inner(a, a))
+
+    def interpolate(self, part: Array, axis: int, first: Array | float = 0.0) -> Array:
+        """I: centre i gets (part[i - 1/2] + part[i + 1/2]) / 2.
+
+        Walls have no flux, and the density at the start is `first`.
+        """
+        before, after = _around_centres(part, axis, first)
+        return (before + after) / 2
+
+    def difference(self, part: Array, axis: int, first: Array | float = 0.0) -> Array:
+        """D: centre i gets (part[i + 1/2] - part[i - 1/2]) / h, with the ends of `interpolate`."""
+        before, after = _around_centres(part, axis, first)
+        return (after - before) / (self.dt, *self.spacing)[axis]
+
+    def interpolate_adjoint(self, centres: Array, axis: int) -> Array:
+        """I*: i + 1/2 gets (centres[i] + centres[i + 1]) / 2, with 0 after the last time."""
+        before, after = _around_faces(centres, axis)
+        return (before + after) / 2
+
+    def difference_adjoint(self, centres: Array, axis: int) -> Array:
+        """D*: i + 1/2 gets (centres[i] - centres[i + 1]) / h, with 0 after the last time."""
+        before, after = _around_faces(centres, axis)
+        return (before - after) / (self.dt, *self.spacing)[axis]
+
+    def continuity(self, flow: Array, first: Array | float = 0.0) -> Array:
+        """D_t density + div flux, at the centres. With `first` at 0 this is the matrix A."""
+        parts = enumerate(self.split(flow))
+        return np.sum([self.difference(part, axis, first) for axis, part in parts], axis=0)
+
+    def continuity_adjoint(self, centres: Array) -> Array:
+        """A*, as a flow."""
+        return self.join([self.difference_adjoint(centres, a) for a in range(self.dimension + 1)])
+
+
+def _around_centres(part: Array, axis: int, first: Array | float) -> tuple[Array, Array]:
+    if axis == 0:
+        return np.concatenate([np.broadcast_to(first, part[:1].shape), part[:-1]]), part
+    return _neighbours(np.pad(part, [(int(a == axis),) * 2 for a in range(part.ndim)]), axis)
+
+
+def _around_faces(centres: Array, axis: int) -> tuple[Array, Array]:
+    if axis == 0:
+        centres = np.concatenate([centres, np.zeros_like(centres[:1])])
+    return _neighbours(centres, axis)
+
+
+def _neighbours(values: Array, axis: int) -> tuple[Array, Array]:
+    return values[along(axis, slice(-1))], values[along(axis, slice(1, None))]

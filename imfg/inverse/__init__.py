@@ -1,0 +1,1 @@
+"""Inverse solvers: from observed crowds to the obstacle or the metric."""

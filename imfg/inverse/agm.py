@@ -1,0 +1,51 @@
+"""The paper's inversion: the alternating gradient method on the inverse game."""
+
+import math
+
+import numpy as np
+
+from imfg.errors import InputError, SolverError
+from imfg.inverse.bilevel import alternating_gradient
+from imfg.inverse.constraints import Constraints, starting_value
+from imfg.inverse.history import History
+from imfg.inverse.problem import InverseProblem, Run
+from imfg.inverse.unrolled import UnrolledGames
+from imfg.progress import progress
+from imfg.settings import Settings
+from imfg.solution import Solution, Status
+
+_DEFAULT_STEPS = {"obstacle": 0.16, "metric": 16.0}
+_RUNAWAY = 1e3  # a misfit of this many times the data's own size is no longer a transient
+
+
+def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
+    grid, unknown, iterations = problem.grid, problem.unknown, settings["iterations"]
+    if not all(np.isfinite(flow).all() for flow in problem.observed):
+        raise InputError("agm needs density and flux everywhere, and some values are missing")
+    step = settings["step"] or _DEFAULT_STEPS[unknown.kind]
+    constraints = Constraints(unknown, grid, settings)
+    xi = constraints.impose_known(starting_value(unknown, settings))
+    games = UnrolledGames(problem, settings, run.threads)
+    history = History(["misfit", "penalty", "projected_gradient"], iterations, xi, run)
+    limit = _RUNAWAY * sum(grid.inner(flow, flow) for flow in problem.observed)
+
+    iterates = alternating_gradient(games, xi, step, constraints.project)
+    with progress(run.label, iterations, "misfit") as report, np.errstate(all="ignore"):
+        for iteration, new in zip(range(1, iterations + 1), iterates, strict=False):
+            move, xi = new - xi, new
+            slope = math.sqrt(grid.cell_area * np.vdot(move, move)) / step
+            if not (games.misfit + games.penalty < limit and math.isfinite(slope)):
+                raise SolverError(
+                    f"AGM diverged at iteration {iteration}; lower `step` (now {step:g}), "
+                    f"or else `inner_step` (now {settings['inner_step']:g})"
+                )
+            history.add(iteration, xi, games.misfit, games.penalty, slope)
+            report(iteration, games.misfit)
+    return Solution(
+        xi,
+        Status.ITERATION_LIMIT,
+        history.numbers(),
+        {"step": step},
+        history.maps(),
+        history.snapshots(),
+    )

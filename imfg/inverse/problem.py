@@ -1,0 +1,33 @@
+"""What an inverse solver is given, and how it is watched."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from imfg.game import Game
+from imfg.grid import Array, Grid
+from imfg.inverse.unknowns import Unknown
+
+
+@dataclass(frozen=True)
+class InverseProblem:
+    """One game for each observed flow. In the games the unknown is blank: no truth gets in."""
+
+    games: list[Game]
+    observed: list[Array]
+    unknown: Unknown
+
+    @property
+    def grid(self) -> Grid:
+        return self.games[0].grid
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a solver is run. Nothing here changes its answer."""
+
+    threads: int = 1
+    label: str | None = None  # for the progress report
+    score: Callable[[Array], float] | None = None  # recorded for each iterate, never acted on
+    snapshots: int = 0  # how many iterates to keep, spread over the run
+    checkpoint: Path | None = None

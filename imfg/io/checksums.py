@@ -1,0 +1,110 @@
+"""Writing a file atomically with a record of how it was made, and checking it against that record.
+
+The record of `name` is `name.checksum.json`, beside it. docs/files.md lists its fields.
+"""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import metadata
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from imfg import __version__
+from imfg.errors import ChecksumError, ImfgError
+
+Record = dict[str, Any]
+
+FORMAT_VERSION = 1
+RECORD_SUFFIX = ".checksum.json"
+PARTIAL_SUFFIX = ".partial"
+_PACKAGES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "matplotlib", "snakemake")
+
+
+def record_path(path: Path) -> Path:
+    return path.with_name(path.name + RECORD_SUFFIX)
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest_of(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+@cache
+def _versions() -> dict[str, str]:
+    own = {"imfg": __version__, "python": sys.version.split()[0]}
+    return own | {package: metadata.version(package) for package in _PACKAGES}
+
+
+def provenance(**origin: Any) -> Record:
+    """What every stored file says of itself, beside its `settings` and `inputs`."""
+    return {"format_version": FORMAT_VERSION, "versions": _versions(), **origin}
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a path to write. It takes the place of `path` only once it is whole and on disk."""
+    partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        cause = error.strerror or error
+        raise ImfgError(f"{path}: cannot be written ({cause}); nothing was replaced") from None
+
+
+def write_checked(path: Path, write: Callable[[Path], object], record: Record) -> None:
+    """The record lands first, so a new file never appears without one."""
+    with replacing(path) as partial:
+        write(partial)
+        record = {"path": path.name, **record, "bytes": partial.stat().st_size}
+        record["sha256"] = sha256(partial)
+        record["record_sha256"] = digest_of(record)
+        with replacing(record_path(path)) as partial_record:
+            partial_record.write_text(json.dumps(record, indent=1) + "\n")
+
+
+def read_record(path: Path) -> Record:
+    beside = record_path(path)
+    try:
+        record = dict(json.loads(beside.read_bytes()))
+    except FileNotFoundError:
+        raise ChecksumError(f"{path}: its checksum ({beside.name}) is missing") from None
+    except OSError as error:
+        raise ChecksumError(f"{beside}: {error.strerror}") from None
+    except (ValueError, TypeError):
+        record = {}
+    if record.pop("record_sha256", None) != digest_of(record):
+        raise ChecksumError(f"{path}: its checksum file ({beside.name}) is damaged")
+    return record
+
+
+def check(path: Path) -> Record:
+    """The file's record, if the file is the one that the record describes."""
+    record = read_record(path)
+    name = PurePosixPath(record["path"]).parts
+    if "recipe" in record and path.absolute().parts[-len(name) :] != name:
+        raise ChecksumError(f"{path}: is another file, written as {record['path']}")
+    try:
+        size, digest = path.stat().st_size, sha256(path)
+    except OSError as error:
+        raise ChecksumError(f"{path}: {error.strerror}") from None
+    if size != record["bytes"]:
+        raise ChecksumError(f"{path}: has {size} bytes, but was written with {record['bytes']}")
+    if digest != record["sha256"]:
+        raise ChecksumError(f"{path}: its content differs from its checksum")
+    return record

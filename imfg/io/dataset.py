@@ -1,0 +1,160 @@
+"""Between xarray datasets in imfg's format (docs/files.md) and the solvers' arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from imfg.errors import InputError
+from imfg.game import QUADRATURES, Game
+from imfg.grid import Array, Grid
+from imfg.inverse.unknowns import Metric, Obstacle, Unknown, eigenvalues
+
+
+def flow_dimensions(grid: Grid) -> dict[str, tuple[str, ...]]:
+    """Each part of a flow by its variable's name, in the flow's order."""
+    space = grid.axis_names
+    dimensions = {"density": ("observation", "t", *space)}
+    for axis in space:
+        staggered = (f"{name}_face" if name == axis else name for name in space)
+        dimensions[f"flux_{axis}"] = ("observation", "t_mid", *staggered)
+    return dimensions
+
+
+def _axis(data: xr.Dataset, name: str) -> tuple[int, float, float]:
+    """The count, first value and spacing of a coordinate."""
+    if name not in data.coords or data[name].dims != (name,):
+        raise InputError(f"{name}: this coordinate is missing")
+    if data[name].dtype.kind not in "fiu":
+        raise InputError(f"{name}: expected numbers, not {data[name].dtype}")
+    values = data[name].values.astype(float)
+    if len(values) < 2:
+        raise InputError(f"{name}: needs two or more values to tell the spacing")
+    spacing = (values[-1] - values[0]) / (len(values) - 1)
+    slack = 1e-4 * spacing + 4 * np.finfo(np.float32).eps * np.abs(values).max() * (
+        data[name].dtype == np.float32
+    )
+    if not (spacing > 0 and np.abs(np.diff(values) - spacing).max() <= slack):
+        raise InputError(f"{name}: the values must rise in even steps")
+    return len(values), float(values[0]), float(spacing)
+
+
+def read_grid(data: xr.Dataset) -> Grid:
+    axes = [_axis(data, name) for name in (("y", "x") if "y" in data.dims else ("x",))]
+    steps, first, dt = _axis(data, "t")
+    return Grid(
+        cells=tuple(count for count, _, _ in axes),
+        steps=steps,
+        lower=tuple(centre - h / 2 for _, centre, h in axes),
+        size=tuple(count * h for count, _, h in axes),
+        duration=steps * dt,
+        start=first - dt,
+    )
+
+
+def _values(data: xr.Dataset, name: str, dimensions: Sequence[str], finite: bool = True) -> Array:
+    if name not in data:
+        raise InputError(f"{name}: this variable is missing")
+    variable = data[name].variable
+    if "observation" in dimensions and "observation" not in variable.dims:
+        variable = variable.set_dims(
+            {"observation": data.sizes.get("observation", 1)} | dict(variable.sizes)
+        )
+    if set(variable.dims) != set(dimensions):
+        raise InputError(f"{name}: has the dimensions {variable.dims}, not {tuple(dimensions)}")
+    if variable.dtype.kind not in "fiub":
+        raise InputError(f"{name}: expected numbers, not {variable.dtype}")
+    values = np.array(variable.transpose(*dimensions).values, dtype=float, order="C")
+    if np.isinf(values).any() or (finite and np.isnan(values).any()):
+        raise InputError(f"{name}: holds values that are not finite")
+    return values
+
+
+def _number(data: xr.Dataset, name: str, default: float | None = None) -> float:
+    given = data.attrs.get(name, default)
+    if given is None:
+        raise InputError(f"{name}: this attribute is missing")
+    try:
+        number = float(np.asarray(given).item())
+    except ValueError:
+        number = np.nan
+    if not 0 <= number < np.inf:
+        raise InputError(f"{name}: expected a number, 0 or more, not {given!r}")
+    return number
+
+
+def read_field(data: xr.Dataset, unknown: Unknown, grid: Grid, suffix: str = "") -> Array | None:
+    """None if the dataset holds no entry of the field."""
+    if not any(name + suffix in data for name in unknown.names):
+        return None
+    return np.array([_values(data, name + suffix, grid.axis_names) for name in unknown.names])
+
+
+def read_games(data: xr.Dataset) -> list[Game]:
+    grid = read_grid(data)
+    dimensions = ("observation", *grid.axis_names)
+    initials = _values(data, "initial_density", dimensions)
+    targets = _values(data, "target_density", dimensions)
+    if len(initials) == 0:
+        raise InputError("observation: this dimension is empty")
+    if initials.min() < 0 or not all(initial.any() for initial in initials):
+        raise InputError("initial_density: must not be negative, nor zero everywhere")
+    if targets.min() <= 0:
+        raise InputError("target_density: must be positive, since its logarithm is a cost")
+    obstacle, metric = (
+        unknown.neutral() if (field := read_field(data, unknown, grid)) is None else field
+        for unknown in (Obstacle(grid), Metric(grid))
+    )
+    if eigenvalues(metric)[0].min() <= 0:
+        raise InputError("metric: must be positive definite in every cell")
+    quadrature = str(data.attrs.get("quadrature", "nodes"))
+    if quadrature not in QUADRATURES:
+        raise InputError(f"quadrature: {quadrature!r} is not one of {', '.join(QUADRATURES)}")
+    weights = _number(data, "entropy_weight"), _number(data, "terminal_weight")
+    mass_factor = _number(data, "mass_factor", 1.0)
+    if mass_factor == 0:
+        raise InputError("mass_factor: must be positive")
+    return [
+        Game(grid, initial, target, *weights, obstacle[0], metric, quadrature, mass_factor)
+        for initial, target in zip(initials, targets, strict=True)
+    ]
+
+
+def read_flows(data: xr.Dataset, grid: Grid) -> list[Array]:
+    """NaN marks what was not observed."""
+    parts = []
+    for (name, dimensions), shape in zip(flow_dimensions(grid).items(), grid.shapes, strict=True):
+        parts.append(_values(data, name, dimensions, finite=False))
+        if parts[-1].shape[1:] != shape:
+            found = parts[-1].shape[1:]
+            raise InputError(f"{name}: has the shape {found}, where the grid needs {shape}")
+    return [grid.join(flow) for flow in zip(*parts, strict=True)]
+
+
+def field_variables(unknown: Unknown, grid: Grid, value: Array, suffix: str = "") -> dict[str, Any]:
+    entries = zip(unknown.names, value, strict=True)
+    return {name + suffix: (grid.axis_names, entry) for name, entry in entries}
+
+
+def flow_variables(grid: Grid, flows: Sequence[Array]) -> dict[str, Any]:
+    parts = zip(*map(grid.split, flows), strict=True)
+    return {
+        name: (dimensions, np.array(part))
+        for (name, dimensions), part in zip(flow_dimensions(grid).items(), parts, strict=True)
+    }
+
+
+def games_dataset(games: Sequence[Game]) -> xr.Dataset:
+    """Of games that differ only in their densities. A neutral field is left out."""
+    first, grid = games[0], games[0].grid
+    dimensions = ("observation", *grid.axis_names)
+    variables = {
+        "initial_density": (dimensions, np.array([game.initial for game in games])),
+        "target_density": (dimensions, np.array([game.target for game in games])),
+    }
+    for unknown in (Obstacle(grid), Metric(grid)):
+        if not np.array_equal(unknown.value_in(first), unknown.neutral()):
+            variables |= field_variables(unknown, grid, unknown.value_in(first))
+    names = ("entropy_weight", "terminal_weight", "quadrature", "mass_factor")
+    return xr.Dataset(variables, grid.coordinates(), {name: getattr(first, name) for name in names})

@@ -1,0 +1,95 @@
+"""The projection onto the continuity equation, in place: flow -= A* (A A*)^-1 (A flow - c)."""
+
+from imfg.grid import Array
+from imfg.kernels.jit import entry, kernel
+from imfg.kernels.layout import DENSITY, FLUX_X, FLUX_Y, Geometry
+from imfg.kernels.simd import LANES, at_least, lane_sum, load, store, zeros
+from imfg.kernels.spectrum import Spectrum
+from imfg.kernels.team import Member, barrier, share, totals
+from imfg.kernels.transform import from_modes, to_modes
+
+
+@kernel
+def _residual(
+    grid: Geometry, flow: Array, j: int, initial: Array, mass_factor: float, out: Array
+) -> None:
+    for t in range(grid.nt):
+        for i in range(0, grid.width, LANES):
+            if t > 0:
+                earlier = load(flow, (j, DENSITY, t - 1, i))
+            else:
+                earlier = mass_factor * load(initial, (j, i))
+            along_t = load(flow, (j, DENSITY, t, i)) - earlier
+            along_x = load(flow, (j, FLUX_X, t, i + 1)) - load(flow, (j, FLUX_X, t, i))
+            along_y = load(flow, (j + 1, FLUX_Y, t, i)) - load(flow, (j, FLUX_Y, t, i))
+            store(
+                out, (t, i), grid.per_dt * along_t + grid.per_dx * along_x + grid.per_dy * along_y
+            )
+
+
+@kernel
+def _solve_along_y(grid: Geometry, spectrum: Spectrum, first: int, last: int) -> None:
+    """The Thomas algorithm, for the time modes from first to last."""
+    modes, pivots, coupling = spectrum.modes, spectrum.pivots, grid.per_dy**2
+    for j in range(grid.ny):
+        for t in range(first, last):
+            for i in range(0, grid.width, LANES):
+                below = load(modes, (j - 1, t, i)) if j > 0 else zeros()
+                eliminated = load(modes, (j, t, i)) + coupling * below
+                store(modes, (j, t, i), eliminated * load(pivots, (j, t, i)))
+    for j in range(grid.ny - 2, -1, -1):
+        for t in range(first, last):
+            for i in range(0, grid.width, LANES):
+                above = coupling * load(pivots, (j, t, i)) * load(modes, (j + 1, t, i))
+                store(modes, (j, t, i), load(modes, (j, t, i)) + above)
+
+
+@kernel
+def _correct(
+    grid: Geometry, flow: Array, j: int, potential: Array, below: Array, floor: float
+) -> float:
+    """Subtract A* potential from slab j and floor its density. Returns the squared move."""
+    moved = zeros()
+    per_dy = grid.per_dy if j > 0 else 0.0
+    for t in range(grid.nt):
+        for i in range(0, grid.width, LANES):
+            here, is_cell = load(potential, (t, i)), load(grid.is_cell, i)
+            later = load(potential, (t + 1, i)) if t + 1 < grid.nt else zeros()
+            old = load(flow, (j, DENSITY, t, i))
+            density = at_least(old + grid.per_dt * (later - here), floor)
+            move_t = is_cell * (density - old)
+            move_x = grid.per_dx * load(grid.is_face, i) * (here - load(potential, (t, i - 1)))
+            move_y = per_dy * (here - load(below, (t, i)))
+            store(flow, (j, DENSITY, t, i), density)
+            store(flow, (j, FLUX_X, t, i), load(flow, (j, FLUX_X, t, i)) + move_x)
+            store(flow, (j, FLUX_Y, t, i), load(flow, (j, FLUX_Y, t, i)) + move_y)
+            moved += move_t * move_t + move_x * move_x + move_y * move_y
+    return lane_sum(moved)
+
+
+@entry
+def project(
+    member: Member,
+    grid: Geometry,
+    spectrum: Spectrum,
+    flow: Array,
+    initial: Array,
+    mass_factor: float,
+    floor: float,
+) -> float:
+    """Returns the sum of squares by which the flow moved. A mass factor of 0 is the linear part."""
+    first, last = share(member, grid.ny)
+    spare, potential, below = member.scratch[0], member.scratch[1], member.scratch[2]
+    for j in range(first, last):
+        _residual(grid, flow, j, initial, mass_factor, potential)
+        to_modes(spectrum, potential, spare, spectrum.modes[j])
+    barrier(member)
+    first_mode, last_mode = share(member, grid.nt)
+    _solve_along_y(grid, spectrum, first_mode, last_mode)
+    barrier(member)
+    for j in range(max(first - 1, 0), last):
+        potential, below = below, potential
+        from_modes(spectrum, spectrum.modes[j], spare, potential)
+        if j >= first:
+            member.sums[0, j] = _correct(grid, flow, j, potential, below if j else potential, floor)
+    return totals(member)[0]

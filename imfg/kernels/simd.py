@@ -1,0 +1,178 @@
+"""A numba type for one vector register of float64, so that kernels vectorize by construction.
+
+A pack holds `LANES` neighbours along an array's last axis. It takes + - * / with packs and floats.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending
+from numba.core import cgutils, types
+
+from imfg.kernels.jit import cpu_features, inlined
+
+Pack = Any
+LANES = 8 if "+avx512f" in cpu_features() else 4
+
+_numba: Any = extending
+_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
+_INDICES = ir.VectorType(ir.IntType(32), LANES)
+_LN2 = math.log(2)
+
+
+class PackType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Pack")
+
+
+_PACK = PackType()
+
+
+@_numba.register_model(PackType)
+class _PackModel(_numba.models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, _INDICES(order))
+
+
+def _widened(builder: Any, value: Any) -> Any:
+    if value.type == _FLOATS:
+        return value
+    first = builder.insert_element(_FLOATS(ir.Undefined), value, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * LANES)
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    operands = [(_PACK, _PACK), (_PACK, types.float64), (types.float64, _PACK)]
+
+    def typer(left: Any, right: Any) -> PackType | None:
+        return _PACK if (left, right) in operands else None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        packs = (_widened(builder, value) for value in values)
+        return getattr(builder, instruction)(*packs, flags=("contract",))
+
+    _numba.type_callable(function)(lambda context: typer)
+    for pair in operands:
+        _numba.lower_builtin(function, *pair)(emit)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, "i" + _name), _instruction)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Of array[index], the first two arguments, with no check of bounds."""
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    index = cgutils.unpack_tuple(builder, values[1]) if index_type != types.intp else [values[1]]
+    item = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(item, _FLOATS.as_pointer())
+
+
+def _index_type(array: Any) -> Any:
+    return types.intp if array.ndim == 1 else types.UniTuple(types.intp, array.ndim)
+
+
+@_numba.intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The pack that starts at array[index]."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8, typ=_FLOATS)
+
+    return _PACK(array, _index_type(array)), emit
+
+
+@_numba.intrinsic
+def store(typing: Any, array: Any, index: Any, pack: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+
+    return types.void(array, _index_type(array), _PACK), emit
+
+
+@_numba.intrinsic
+def broadcast(typing: Any, array: Any, index: Any) -> Any:
+    """array[index] in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        item = builder.bitcast(address, ir.DoubleType().as_pointer())
+        return _widened(builder, builder.load(item, typ=ir.DoubleType()))
+
+    return _PACK(array, _index_type(array)), emit
+
+
+@_numba.intrinsic
+def zeros(typing: Any) -> Any:
+    return _PACK(), lambda context, builder, signature, values: _FLOATS([0.0] * LANES)
+
+
+@_numba.intrinsic
+def reverse(typing: Any, pack: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffled(builder, values[0], list(reversed(range(LANES))))
+
+    return _PACK(_PACK), emit
+
+
+@_numba.intrinsic
+def lane_sum(typing: Any, pack: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, distance = values[0], LANES // 2
+        while distance:
+            partners = [lane ^ distance for lane in range(LANES)]
+            total = builder.fadd(total, _shuffled(builder, total, partners))
+            distance //= 2
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float64(_PACK), emit
+
+
+@_numba.intrinsic
+def at_least(typing: Any, pack: Any, floor: Any) -> Any:
+    """The maximum of the two, which keeps NaN so that a divergence stays visible."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floors = _widened(builder, values[1])
+        return builder.select(builder.fcmp_ordered("<", values[0], floors), floors, values[0])
+
+    return _PACK(_PACK, types.float64), emit
+
+
+@_numba.intrinsic
+def _split_exponent(typing: Any, pack: Any) -> Any:
+    """(m, e) with pack = m 2^e and m in [1/sqrt 2, sqrt 2)."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], _BITS)
+        lowest = _BITS([int(np.float64(math.sqrt(0.5)).view(np.int64))] * LANES)
+        mantissa_bits = _BITS([52] * LANES)
+        exponent = builder.ashr(builder.sub(bits, lowest), mantissa_bits)
+        mantissa = builder.sub(bits, builder.shl(exponent, mantissa_bits))
+        parts = builder.bitcast(mantissa, _FLOATS), builder.sitofp(exponent, _FLOATS)
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_PACK, 2)(_PACK), emit
+
+
+@inlined
+def log(pack: Pack) -> Pack:
+    """Of positive normal numbers, to rounding error: log m = 2 atanh((m - 1) / (m + 1))."""
+    mantissa, exponent = _split_exponent(pack)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    s2 = s * s
+    s4 = s2 * s2
+    even = 2.0 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
+    odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
+    return exponent * _LN2 + s * (even + s2 * odd)

@@ -1,0 +1,34 @@
+"""How far a recovered field is from the truth, and a flow from an observation."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from imfg.grid import Array, Grid
+
+
+def error_against(
+    truth: Array, kind: str, centre_truth: bool = True, off_diagonal_weight: float = 2.0
+) -> Callable[[Array], float]:
+    """The relative L2 error of a value, or the absolute one if the truth is zero.
+
+    An obstacle is known only up to a constant, so both sides lose their mean unless `centre_truth`
+    is off. A weight of 2 on a metric's xy entry gives the Frobenius norm.
+    """
+    centred = kind == "obstacle" and centre_truth
+    weights = np.array([1.0, off_diagonal_weight, 1.0] if len(truth) == 3 else [1.0])
+
+    def squares(field: Array) -> float:
+        entries = field.reshape(len(field), -1)
+        if centred:
+            entries = entries - entries.sum() / entries.size
+        return float(weights @ np.vecdot(entries, entries))
+
+    size = squares(truth) or truth.size
+    return lambda value: math.sqrt(squares(value - truth) / size)
+
+
+def misfit(grid: Grid, flow: Array, observed: Array) -> float:
+    """The paper's fidelity term."""
+    return 0.5 * grid.norm(flow - observed) ** 2

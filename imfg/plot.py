@@ -1,0 +1,97 @@
+"""Panels that every figure shares."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+SYMBOLS = {
+    "obstacle": "$b$",
+    "metric": "$g$",
+    "metric_xx": "$g_{xx}$",
+    "metric_xy": "$g_{xy}$",
+    "metric_yy": "$g_{yy}$",
+}
+_ARROWS_PER_SIDE = 16
+
+
+def style() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(
+        {
+            "font.size": 9,
+            "axes.titlesize": 9.5,
+            "legend.fontsize": 8,
+            "legend.frameon": False,
+            "lines.linewidth": 1.3,
+            "pdf.fonttype": 42,
+            "savefig.dpi": 150,
+        }
+    )
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def panels(rows: int, columns: int, width: float = 3.1, height: float = 2.5) -> tuple[Figure, Any]:
+    figure = Figure((width * columns, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def save(figure: Figure, path: Path, kind: str, note: str = "") -> None:
+    """With no date in it, so that the same figure gives the same bytes."""
+    metadata: dict[str, dict[str, Any]] = {
+        "png": {"Description": note},
+        "pdf": {"Subject": note, "CreationDate": None},
+        "svg": {"Description": note, "Date": None},
+    }
+    figure.savefig(path, format=kind, metadata=metadata[kind])
+
+
+def show_map(axes: Axes, field: xr.DataArray, title: str, label: str, **options: Any) -> None:
+    """A field over x and either y or time, with its colour bar."""
+    vertical = next(str(name) for name in field.dims if not str(name).startswith("x"))
+    horizontal = next(str(name) for name in field.dims if name != vertical)
+    extent = []
+    for centres in (field[horizontal].values, field[vertical].values):
+        half = (centres[-1] - centres[0]) / max(len(centres) - 1, 1) / 2
+        extent += [centres[0] - half, centres[-1] + half]
+    options = {"cmap": "viridis", "aspect": "equal" if vertical == "y" else "auto", **options}
+    values = field.transpose(vertical, horizontal).values
+    image = axes.imshow(values, origin="lower", extent=extent, interpolation="none", **options)  # type: ignore[arg-type]
+    axes.set(title=title, xlabel="$x$", ylabel=f"${vertical[0]}$")
+    bar = axes.inset_axes((1.04, 0, 0.05, 1))
+    axes.figure.colorbar(image, cax=bar, label=label)
+
+
+def show_difference(axes: Axes, field: xr.DataArray, title: str, label: str) -> None:
+    """For signed values: a diverging map, centred on zero."""
+    reach = float(abs(field).max()) or 1.0
+    show_map(axes, field, title, label, cmap="RdBu_r", vmin=-reach, vmax=reach)
+
+
+def show_flux(axes: Axes, moment: xr.Dataset) -> None:
+    """Arrows for the flux of one observation at one time."""
+    flux_x = np.pad(moment["flux_x"].transpose("y", "x_face").values, ((0, 0), (1, 1)))
+    flux_y = np.pad(moment["flux_y"].transpose("y_face", "x").values, ((1, 1), (0, 0)))
+    stride = max(max(moment.sizes["x"], moment.sizes["y"]) // _ARROWS_PER_SIDE, 1)
+    pick = slice(stride // 2, None, stride)
+    east = (flux_x[:, 1:] + flux_x[:, :-1])[pick, pick] / 2
+    north = (flux_y[1:] + flux_y[:-1])[pick, pick] / 2
+    longest = float(np.hypot(east, north).max()) or 1.0
+    x, y = moment["x"].values[pick], moment["y"].values[pick]
+    axes.quiver(x, y, east, north, color="white", scale=10 * longest, width=0.006, minlength=0.5)
+
+
+def show_curve(axes: Axes, values: xr.DataArray, title: str, ylabel: str, **options: Any) -> None:
+    """A history, on a logarithmic scale."""
+    axes.semilogy(values[values.dims[0]], values, **{"color": BLUE, **options})
+    axes.set(title=title, xlabel="iteration", ylabel=ylabel)
+    axes.grid(True, alpha=0.25)

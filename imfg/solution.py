@@ -1,0 +1,27 @@
+"""What every solver returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from imfg.grid import Array
+
+
+class Status(StrEnum):
+    """The stopping test that fired."""
+
+    SMALL_STEP = "small_step"  # the iterate stopped moving, which is weaker than convergence
+    ITERATION_LIMIT = "iteration_limit"
+
+
+@dataclass(frozen=True)
+class Solution:
+    value: Array
+    status: Status
+    history: dict[str, Array]  # a value for each iteration
+    details: dict[str, float | str] = field(default_factory=dict)
+    maps: dict[str, Array] = field(default_factory=dict)  # each shaped like `value`
+    snapshots: dict[int, Array] = field(default_factory=dict)  # by iteration
+
+    @property
+    def iterations(self) -> int:
+        return max(map(len, self.history.values()), default=0)

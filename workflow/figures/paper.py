@@ -1,0 +1,96 @@
+"""Figures 2 to 8, with the paper's panels in the paper's order."""
+
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+
+from imfg import plot
+from workflow.figures.cases import Case
+
+
+def convergence(cases: list[Case]) -> Figure:
+    figure, grid = plot.panels(4, len(cases))
+    for case, column in zip(cases, grid.T, strict=True):
+        half = case.data.sizes["t"] // 2
+        around = slice(half - 1, half + 1)
+        moment = case.data.isel(observation=0, t=half - 1, t_mid=around)
+        title = rf"$\gamma_b$ = {case.labels['height']:g}: data at $t$ = {float(moment['t']):g}"
+        plot.show_map(column[0], moment["density"], title, r"density $\tilde\rho$", vmin=0)
+        plot.show_flux(column[0], moment[["flux_x", "flux_y"]].mean("t_mid"))
+        title = f"best iterate, error {float(case.metrics['best_error']):.4f}"
+        plot.show_map(column[1], case.result["obstacle_best"], title, "$b$")
+        plot.show_curve(column[2], case.result["misfit"], "", "", label="AGM's own iterate")
+        if "cold_misfit" in case.metrics:
+            look = {"color": plot.ORANGE, "marker": "o", "markersize": 3, "label": "cold solve"}
+            plot.show_curve(column[2], case.metrics["cold_misfit"], "", "", **look)
+        column[2].set(title="upper objective", ylabel="data misfit")
+        column[2].legend()
+        case.show_errors(column[3])
+    return figure
+
+
+def several_observations(cases: list[Case]) -> Figure:
+    figure, grid = plot.panels(2, len(cases))
+    for case, column in zip(cases, grid.T, strict=True):
+        count, smoothing = case.labels["observations"], case.labels["smoothing"]
+        case.show_profile(column[0], rf"$N$ = {count}, $\gamma_R$ = {smoothing:g}")
+        case.show_errors(column[1])
+    return figure
+
+
+def noisy_obstacle(cases: list[Case]) -> Figure:
+    figure, grid = plot.panels(3, len(cases))
+    for case, column in zip(cases, grid.T, strict=True):
+        title = rf"$\gamma_n$ = {case.labels['noise']:g}: recovered"
+        plot.show_map(column[0], case.result["obstacle"], title, "$b$")
+        case.show_difference(column[1], "obstacle")
+        case.show_errors(column[2])
+    return figure
+
+
+def noisy_metric(cases: list[Case]) -> Figure:
+    figure, grid = plot.panels(4, len(cases))
+    for case, column in zip(cases, grid.T, strict=True):
+        data = case.data.isel(observation=0)
+        title = rf"$\gamma_n$ = {case.labels['noise']:g}: observed density"
+        plot.show_map(column[0], data["density"], title, r"$\tilde\rho$", vmin=0)
+        plot.show_difference(column[1], data["flux_x"], "observed flux", r"$\tilde m$")
+        case.show_profile(column[2], rf"$\gamma_R$ = {case.labels['smoothing']:g}")
+        case.show_errors(column[3])
+    return figure
+
+
+def other_obstacles(cases: list[Case]) -> Figure:
+    figure, grid = plot.panels(len(cases), 4)
+    for case, row in zip(cases, grid, strict=True):
+        case.show_comparison(row, "obstacle", plot.literal(case.labels["case"]))
+        case.show_errors(row[3])
+    return figure
+
+
+def other_metrics(cases: list[Case]) -> Figure:
+    figure, grid = plot.panels(1, 2 * len(cases))
+    for case, (profile, errors) in zip(cases, grid.reshape(-1, 2), strict=True):
+        case.show_profile(profile, plot.literal(case.labels["case"]))
+        case.show_errors(errors)
+    return figure
+
+
+def matrix_metric(cases: list[Case]) -> Figure:
+    names = ("metric_xx", "metric_xy", "metric_yy")
+    figure, grid = plot.panels(len(names) * len(cases), 3)
+    for case, rows in zip(cases, grid.reshape(-1, len(names), 3), strict=True):
+        for name, row in zip(names, rows, strict=True):
+            case.show_comparison(row, name, plot.SYMBOLS[name])
+    return figure
+
+
+LAYOUTS: dict[str, Callable[[list[Case]], Figure]] = {
+    "figure2": convergence,
+    "figure3": several_observations,
+    "figure4": noisy_obstacle,
+    "figure5": noisy_metric,
+    "figure6": other_obstacles,
+    "figure7": other_metrics,
+    "figure8": matrix_metric,
+}

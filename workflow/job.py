@@ -1,0 +1,57 @@
+"""A running job: its settings, its checked inputs, and its recorded outputs."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from imfg.errors import ChecksumError
+from imfg.io.checksums import Record, check, digest_of, provenance, write_checked
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Job:
+    def __init__(self, recipe_file: Path, threads: int) -> None:
+        self._recipe = recipe = json.loads(recipe_file.read_bytes())
+        self.root, self.threads = recipe_file.parents[1], threads
+        self.stage, self.name, self.settings = recipe["stage"], recipe["name"], recipe["settings"]
+        self.inputs, self.outputs = list(recipe["inputs"]), recipe["outputs"]
+        self.digest = digest_of(recipe)
+        self._read: dict[str, Record] = {}
+
+    def read(self, name: str) -> "xr.Dataset":
+        from imfg.io.netcdf import open_whole
+
+        path = self.root / name
+        self._read[name] = check(path)
+        if self._read[name].get("recipe") != self._recipe["inputs"][name]:
+            raise ChecksumError(f"{path}: was made from other settings or code")
+        return open_whole(path)
+
+    def read_all(self) -> list["xr.Dataset"]:
+        return [self.read(name) for name in self.inputs]
+
+    def record(self, output: str) -> Record:
+        seeds = [self.settings.get("seed"), *(record["seed"] for record in self._read.values())]
+        return provenance(
+            path=output,
+            stage=self.stage,
+            settings=self.settings,
+            seed=next((seed for seed in seeds if seed is not None), None),
+            inputs={name: record["sha256"] for name, record in self._read.items()},
+            code=self._recipe["code"],
+            recipe=self.digest,
+        )
+
+    def write(self, output: str, write: Callable[[Path], object]) -> None:
+        write_checked(self.root / output, write, self.record(output))
+
+    def write_text(self, output: str, text: str) -> None:
+        self.write(output, lambda path: path.write_bytes(text.encode()))
+
+    def write_dataset(self, data: "xr.Dataset") -> None:
+        from imfg.io.netcdf import write_dataset
+
+        write_dataset(data, self.root / self.outputs[0], self.record(self.outputs[0]))

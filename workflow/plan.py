@@ -1,0 +1,154 @@
+"""Every job that a config asks for, each with the recipe that determines its outputs."""
+
+import csv
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from imfg import methods
+from imfg.io.checksums import digest_of
+from workflow import slices
+from workflow.slices import Config
+from workflow.sources import BASE, code_checksums
+
+# By stage, within a run's folder. Rules take their outputs from here.
+OUTPUTS = {
+    "forward": ["data/clean/{name}.nc"],
+    "noise": ["data/{name}.nc"],
+    "invert": ["inversions/{name}.nc"],
+    "errors": ["metrics/{name}.nc"],
+    "figure": ["figures/{name}.png", "figures/{name}.pdf"],
+    "table": ["tables/{name}.csv", "tables/{name}.md", "tables/{name}.tex"],
+    "comparison": ["comparison.csv", "comparison.md"],
+    "variants": ["experiments/{name}.nc"],
+    "experiment": ["experiments/{name}.csv", "experiments/{name}.md"],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedJob:
+    stage: str
+    name: str
+    settings: Config
+    needs: tuple["PlannedJob", ...] = ()
+    solvers: tuple[str, ...] = ()  # modules that the stage imports by name
+    work: float = 0.0  # in passes over one value, for scheduling
+
+    @property
+    def outputs(self) -> list[str]:
+        return [pattern.format(name=self.name) for pattern in OUTPUTS[self.stage]]
+
+    @property
+    def inputs(self) -> list[str]:
+        return [job.outputs[0] for job in self.needs]
+
+    @cached_property
+    def recipe(self) -> Config:
+        """It holds the digests of the recipes before it, so any change upstream changes it."""
+        return {
+            "stage": self.stage,
+            "name": self.name,
+            "settings": self.settings,
+            "inputs": {job.outputs[0]: job.digest for job in self.needs},
+            "outputs": self.outputs,
+            "code": code_checksums(f"workflow.scripts.{self.stage}", *self.solvers),
+        }
+
+    @cached_property
+    def digest(self) -> str:
+        return digest_of(self.recipe)
+
+
+def _forward_work(settings: Config) -> float:
+    return _size(settings["game"]) * float(settings["solver"]["iterations"])
+
+
+def _size(game: Config) -> int:
+    return int(game["cells"] ** game["dimension"] * game["steps"] * len(game["pairs"]))
+
+
+def _inversion_work(chain: Config) -> float:
+    solver = chain["invert"]["solver"]
+    return _size(chain["forward"]["game"]) * 2.0 * solver["inner_steps"] * solver["iterations"]
+
+
+class Plan:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.root = Path(config["output"])
+        self.jobs: dict[tuple[str, str], PlannedJob] = {}
+        self.cases = [name for name in config["cases"] if name in (config["select"] or [name])]
+        for name in self.cases:
+            self._add_case(name)
+        for name, cases in config["figures"].items():
+            self._add_exhibit("figure", name, cases, ("noise", "invert", "errors"))
+        for name, cases in config["tables"].items():
+            self._add_exhibit("table", name, cases, ("errors",))
+        self._add_comparison()
+        for name, experiment in config["experiments"].items():
+            self._add_experiment(name, experiment)
+
+    def _add(self, job: PlannedJob) -> PlannedJob:
+        return self.jobs.setdefault((job.stage, job.name), job)
+
+    def _selected(self, cases: list[str]) -> list[str]:
+        return [case for case in cases if case in self.cases]
+
+    def _add_case(self, name: str) -> None:
+        chain, game = slices.chain(self.config, name), self.config["cases"][name]["game"]
+        generator, solver = _solver_modules(chain)
+        work = _forward_work(chain["forward"])
+        clean = self._add(PlannedJob("forward", game, chain["forward"], (), (generator,), work))
+        data = self._add(PlannedJob("noise", name, chain["noise"], (clean,)))
+        work = _inversion_work(chain)
+        result = self._add(PlannedJob("invert", name, chain["invert"], (data,), (solver,), work))
+        errors = slices.errors(self.config, name)
+        cold_iterations = errors.get("cold_solver", {}).get("iterations", 0)
+        work = _size(chain["forward"]["game"]) * chain["invert"]["snapshots"] * cold_iterations
+        solvers = (methods.FORWARD["fista"],) if cold_iterations else ()
+        self._add(PlannedJob("errors", name, errors, (data, result), solvers, work))
+
+    def _add_exhibit(self, stage: str, name: str, cases: list[str], of: tuple[str, ...]) -> None:
+        selected = self._selected(cases)
+        if selected or name == "figure1":
+            settings = {"cases": [slices.labels(self.config, case) for case in selected]}
+            needs = tuple(self.jobs[earlier, case] for case in selected for earlier in of)
+            self._add(PlannedJob(stage, name, settings, needs))
+
+    def _add_comparison(self) -> None:
+        with (BASE / "config" / "paper_values.csv").open(newline="") as file:
+            values = [row for row in csv.DictReader(file) if row["case"] in self.cases]
+        cases = dict.fromkeys(row["case"] for row in values)
+        needs = tuple(self.jobs["errors", case] for case in cases)
+        settings = {"values": values, **self.config["comparison"]}
+        self._add(PlannedJob("comparison", "comparison", settings, needs))
+
+    def _add_experiment(self, name: str, experiment: Config) -> None:
+        runs = []
+        for case in self._selected(experiment["cases"]):
+            chains = [
+                {"label": label, **slices.chain(slices.with_variant(self.config, case, v), case)}
+                for label, v in experiment["variants"].items()
+            ]
+            solvers = tuple(sorted({module for one in chains for module in _solver_modules(one)}))
+            settings, work = {"case": case, "variants": chains}, sum(map(_inversion_work, chains))
+            runs.append(PlannedJob("variants", f"{name}/{case}", settings, (), solvers, work))
+        if runs:
+            self._add(PlannedJob("experiment", name, {}, tuple(map(self._add, runs))))
+
+    def files(self, *stages: str, name: str | None = None) -> list[str]:
+        jobs = [j for j in self.jobs.values() if j.stage in stages and name in (None, j.name)]
+        return [str(self.root / output) for job in jobs for output in job.outputs]
+
+    @cached_property
+    def work_ahead(self) -> dict[PlannedJob, float]:
+        """The longest chain of work that starts at each job. Jobs come after those they need."""
+        ahead = {job: job.work for job in self.jobs.values()}
+        for job in reversed(self.jobs.values()):
+            for earlier in job.needs:
+                ahead[earlier] = max(ahead[earlier], earlier.work + ahead[job])
+        return ahead
+
+
+def _solver_modules(chain: Config) -> tuple[str, str]:
+    return methods.FORWARD[chain["forward"]["method"]], methods.INVERSE[chain["invert"]["method"]]

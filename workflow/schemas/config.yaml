@@ -1,0 +1,150 @@
+# Definitions that are not here come from imfg/settings.yaml.
+type: object
+additionalProperties: false
+properties:
+  output:
+    type: string
+    pattern: '^[^{}\x00-\x1f]+$(?!\n)'
+    errorHint: is not a folder's path without braces or control characters
+  grid: {$ref: "#/$defs/grid"}
+  seed: {$ref: "#/$defs/seed"}
+  threads: {$ref: "#/$defs/count"}
+  select: {type: [array, "null"], items: {type: string}, minItems: 1}
+  as_run: {$ref: "#/$defs/as_run"}
+  generator: {$ref: "#/$defs/generator"}
+  agm: {$ref: "#/$defs/agm"}
+  noise_floor: {$ref: "#/$defs/positive"}
+  games:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      $ref: "#/$defs/game"
+      required: [dimension, entropy_weight, terminal_weight, pairs]
+  cases:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/case", required: [game]}
+  figures:
+    type: object
+    propertyNames: {pattern: "^figure[1-8]$"}
+    additionalProperties: {$ref: "#/$defs/names"}
+  tables:
+    type: object
+    propertyNames: {pattern: "^table[1-4]$"}
+    additionalProperties: {$ref: "#/$defs/names"}
+  comparison:
+    type: object
+    additionalProperties: false
+    properties:
+      unexplained: {type: string}
+      causes: {type: [object, "null"], additionalProperties: {type: string}}
+  experiments:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [cases, variants]
+      properties:
+        cases: {$ref: "#/$defs/names"}
+        variants: {type: object, minProperties: 1, additionalProperties: {$ref: "#/$defs/variant"}}
+
+$defs:
+  name:
+    type: string
+    pattern: '^[^./\\{}\x00-\x1f][^/\\{}\x00-\x1f]{0,59}$(?!\n)'
+    errorHint: is not a name of up to 60 characters with no slash, brace or leading dot
+  names: {type: array, items: {type: string}, uniqueItems: true}
+  numbers: {type: array, items: {type: number}, minItems: 1}
+  grid:
+    type: object
+    additionalProperties: false
+    properties:
+      cells: {type: integer, minimum: 2}
+      steps: {type: integer, minimum: 2}
+  as_run:
+    type: object
+    additionalProperties: false
+    properties:
+      quadrature: {enum: [nodes, centres]}
+      mass_factor_2d: {$ref: "#/$defs/positive"}
+      background_density: {$ref: "#/$defs/non_negative"}
+      generator_floor: {$ref: "#/$defs/positive"}
+      extrapolation_floor: {$ref: "#/$defs/positive"}
+      agm_floor: {$ref: "#/$defs/positive"}
+      inner_steps_1d: {$ref: "#/$defs/count"}
+      bumps: {type: boolean}
+      empty_obstacles: {type: boolean}
+      noise_on_initial: {type: boolean}
+      centre_truth: {type: boolean}
+      off_diagonal_weight: {$ref: "#/$defs/non_negative"}
+      clip_at_truth: {type: boolean}
+      start_at_truth_mean: {type: boolean}
+      regularizer_scale_1d: {$ref: "#/$defs/non_negative"}
+      regularizer_scale_2d: {$ref: "#/$defs/non_negative"}
+      decrease: {$ref: "#/$defs/decrease"}
+  generator:
+    type: object
+    additionalProperties: false
+    properties:
+      iterations: {$ref: "#/$defs/count"}
+      tolerance: {$ref: "#/$defs/non_negative"}
+      obstacle_step: {$ref: "#/$defs/positive"}
+      metric_step: {$ref: "#/$defs/positive"}
+      min_step: {$ref: "#/$defs/non_negative"}
+      tries: {$ref: "#/$defs/count"}
+      cold_iterations: {$ref: "#/$defs/count"}
+  shape:
+    type: object
+    additionalProperties: false
+    required: [shape]
+    properties:
+      shape: {type: string}
+      height: {type: number}
+      centre: {$ref: "#/$defs/numbers"}
+      width: {type: array, items: {$ref: "#/$defs/positive"}}
+      mean: {type: number}
+      amplitude: {type: number}
+      periods: {type: number}
+      coefficients: {$ref: "#/$defs/numbers"}
+      outside_obstacle: {type: boolean}
+  game:
+    type: object
+    additionalProperties: false
+    properties:
+      dimension: {type: integer, enum: [1, 2]}
+      obstacle: {$ref: "#/$defs/shape"}
+      metric: {$ref: "#/$defs/shape"}
+      entropy_weight: {$ref: "#/$defs/non_negative"}
+      terminal_weight: {$ref: "#/$defs/non_negative"}
+      pairs:
+        type: array
+        minItems: 1
+        items:
+          type: object
+          additionalProperties: false
+          required: [initial, target]
+          properties:
+            initial: {$ref: "#/$defs/shape"}
+            target: {$ref: "#/$defs/shape"}
+  case:
+    type: object
+    additionalProperties: false
+    properties:
+      game: {type: string}
+      noise: {$ref: "#/$defs/non_negative"}
+      smoothing: {$ref: "#/$defs/non_negative"}
+      cold_solves: {type: integer, minimum: 0, maximum: 1000}
+      agm: {$ref: "#/$defs/agm"}
+  variant:
+    type: object
+    additionalProperties: false
+    properties:
+      grid: {$ref: "#/$defs/grid"}
+      seed: {$ref: "#/$defs/seed"}
+      as_run: {$ref: "#/$defs/as_run"}
+      generator: {$ref: "#/$defs/generator"}
+      game: {$ref: "#/$defs/game"}
+      noise: {$ref: "#/$defs/non_negative"}
+      smoothing: {$ref: "#/$defs/non_negative"}
+      agm: {$ref: "#/$defs/agm"}

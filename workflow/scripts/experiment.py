@@ -1,0 +1,22 @@
+"""An experiment's table: a row for each case and variant."""
+
+from workflow.job import Job
+from workflow.tabular import Column, write_table
+
+_COLUMNS = [
+    Column("case", "Case"),
+    Column("variant", "Variant"),
+    Column("error", "Relative error", ".4f"),
+    Column("best_error", "Best error", ".4f"),
+    Column("objective", "Final objective", ".4e"),
+    Column("status", "Status"),
+]
+
+
+def main(job: Job) -> None:
+    rows = [
+        {"case": runs.attrs["case"], **row}
+        for runs in job.read_all()
+        for row in runs.to_dataframe().reset_index().to_dict("records")
+    ]
+    write_table(job, _COLUMNS, rows)

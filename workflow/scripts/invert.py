@@ -1,0 +1,40 @@
+"""A case's inversion."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from imfg.inverse.api import run_inversion
+from imfg.inverse.problem import Run
+from imfg.inverse.unknowns import eigenvalues
+from imfg.io.dataset import read_games
+from workflow.job import Job
+
+
+def _hints(observation: xr.Dataset, wanted: dict[str, bool]) -> dict[str, Any]:
+    """The only way by which the truth reaches a solver."""
+    game, hints = read_games(observation)[0], dict[str, Any]()
+    if wanted["smallest_eigenvalue"]:
+        hints["bounds"] = [eigenvalues(game.metric)[0].min(), None]
+    if wanted["mean"]:
+        hints["start"] = game.metric.mean()
+    if wanted["left_cell"]:
+        left, width = game.grid.lower[0], game.grid.spacing[0]
+        hints["known"] = [{"x": [left, left + width], "value": game.metric[0, 0]}]
+    return hints
+
+
+def recover(
+    observation: xr.Dataset, settings: dict[str, Any], threads: int, checkpoint: Path | None = None
+) -> xr.Dataset:
+    method = settings["method"]
+    solver = settings["solver"] | _hints(observation, settings["from_truth"])
+    run = Run(threads, method, snapshots=settings["snapshots"], checkpoint=checkpoint)
+    measure = settings["error_measure"]
+    return run_inversion(observation, settings["unknown"], method, solver, run, measure)
+
+
+def main(job: Job) -> None:
+    (observation,) = job.read_all()
+    job.write_dataset(recover(observation, job.settings, job.threads))

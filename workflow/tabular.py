@@ -1,0 +1,87 @@
+"""Rows as CSV, Markdown and LaTeX. Text stays text in each."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+
+from workflow.job import Job
+
+Rows = Sequence[Mapping[Any, Any]]
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After a row's end, these would be read as arguments of its \\.
+    "[": "{[}",
+    "*": "{*}",
+} | {character: "\\" + character for character in "&%$#_{}"}
+
+
+class Column(NamedTuple):
+    key: str
+    title: str
+    digits: str = ""  # a format for numbers
+    latex: str = ""  # the title, where it is mathematics
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _cells(columns: Sequence[Column], row: Mapping[str, Any]) -> list[str]:
+    return ["" if _is_missing(row.get(c.key)) else format(row[c.key], c.digits) for c in columns]
+
+
+def as_csv(columns: Sequence[Column], rows: Rows) -> str:
+    """With every digit. An apostrophe keeps a spreadsheet from taking text for a formula."""
+
+    def inert(value: Any) -> Any:
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+            return "'" + value
+        return "" if _is_missing(value) else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(column.key for column in columns)
+    writer.writerows([inert(row.get(column.key)) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def as_markdown(columns: Sequence[Column], rows: Rows) -> str:
+    def escaped(text: str) -> str:
+        markup = r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])"
+        return re.sub(markup, r"\\\g<0>", " ".join(text.split()))
+
+    lines = [[c.title for c in columns], ["---:" if c.digits else "---" for c in columns]]
+    lines += [[escaped(cell) for cell in _cells(columns, row)] for row in rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def as_latex(columns: Sequence[Column], rows: Rows) -> str:
+    """A tabular for the booktabs package."""
+    escapes = str.maketrans(_LATEX)
+    titles = [column.latex or column.title.translate(escapes) for column in columns]
+    body = [[cell.translate(escapes) for cell in _cells(columns, row)] for row in rows]
+    header, *lines = (" & ".join(line) + r" \\" for line in (titles, *body))
+    alignment = "".join("r" if column.digits else "l" for column in columns)
+    top = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule"]
+    return "\n".join([*top, *lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def write_table(job: Job, columns: Sequence[Column], rows: Rows, heading: str = "") -> None:
+    """Writes each of the job's outputs that is a table. The heading goes above the Markdown."""
+    formats = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex}
+    for output in job.outputs:
+        suffix = PurePosixPath(output).suffix
+        if suffix in formats:
+            job.write_text(
+                output, (heading if suffix == ".md" else "") + formats[suffix](columns, rows)
+            )
