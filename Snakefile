@@ -6,6 +6,7 @@ from pathlib import Path
 sys.path.insert(0, workflow.basedir)
 
 from workflow.pipeline import PAPER_STAGES, Pipeline
+from workflow.publish import publish
 
 
 configfile: Path(workflow.basedir, "config", "config.yaml")

@@ -112,14 +112,14 @@ cases:
   gaussian-0.5: {game: gaussian-0.5, cold_solves: 12, agm: {step: 0.16, iterations: 6000}}
   gaussian-1: {game: gaussian-1, cold_solves: 12, agm: {step: 0.16, iterations: 6000}}
   cosine-one: {game: cosine-one, agm: {step: 2400, start: 0.7}}
-  cosine-two: {game: cosine-two, agm: {step: 160, start: 0.7}}
+  cosine-two: {game: cosine-two, agm: {step: 2400, start: 0.7}}
   cosine-one-smooth: {game: cosine-one, smoothing: 1.0e-5, agm: {step: 2400, start: 0.7}}
-  cosine-two-smooth: {game: cosine-two, smoothing: 1.0e-4, agm: {step: 160, start: 0.7}}
+  cosine-two-smooth: {game: cosine-two, smoothing: 1.0e-4, agm: {step: 1200, start: 0.7}}
   twobar-0: {game: twobar, noise: 0, agm: {step: 0.16, start: random}}
   twobar-0.25: {game: twobar, noise: 0.25, agm: {step: 0.16, start: random}}
   twobar-0.5: {game: twobar, noise: 0.5, agm: {step: 0.16, start: random}}
   twobar-0.75: {game: twobar, noise: 0.75, agm: {step: 0.16, start: random}}
-  cubic-0: {game: cubic, noise: 0, smoothing: 1.0e-5, agm: {step: 1.6}}
+  cubic-0: {game: cubic, noise: 0, smoothing: 1.0e-5, agm: {step: 16}}
   cubic-0.1: {game: cubic, noise: 0.1, smoothing: 3.0e-4, agm: {step: 1.6}}
   cubic-0.2: {game: cubic, noise: 0.2, smoothing: 1.0e-3, agm: {step: 1.6}}
   cubic-0.3: {game: cubic, noise: 0.3, smoothing: 3.0e-3, agm: {step: 1.6}}
@@ -157,3 +157,40 @@ experiments:
       alpha 30: {agm: {step: 480}}
       alpha 75: {agm: {step: 1200}}
       alpha 150: {agm: {step: 2400}}
+  tall-gaussians:
+    cases: [gaussian-0.5, gaussian-1]
+    variants:
+      step x2: {agm: {step: 0.32}}
+      step x5: {agm: {step: 0.8}}
+      no model term: {as_run: {decrease: none}}
+  ring-and-clover:
+    cases: [ring, clover]
+    variants:
+      height 1: {game: {obstacle: {height: 1}}}
+      height 2: {game: {obstacle: {height: 2}}}
+      32 time steps: {grid: {steps: 32}, as_run: {mass_factor_2d: 2}}
+  metric2d-targets:
+    cases: [metric2d]
+    variants:
+      one target:
+        game:
+          pairs:
+            - {initial: {shape: bump, centre: [0.3, -0.3]}, target: &corner {shape: bump, centre: [0.3, 0.3]}}
+            - {initial: {shape: bump, centre: [0, -0.3]}, target: *corner}
+            - {initial: {shape: bump, centre: [-0.3, -0.3]}, target: *corner}
+            - {initial: {shape: bump, centre: [-0.3, 0]}, target: *corner}
+  cubic-noise:
+    cases: [cubic-0.1, cubic-0.2, cubic-0.3]
+    variants:
+      seed 2: {seed: 2}
+      seed 3: {seed: 3}
+      seed 4: {seed: 4}
+      seed 5: {seed: 5}
+      seed 6: {seed: 6}
+      seed 7: {seed: 7}
+      seed 8: {seed: 8}
+      seed 9: {seed: 9}
+      seed 10: {seed: 10}
+      clean initial density: {as_run: {noise_on_initial: false}}
+      quarter of the regularizer: {as_run: {regularizer_scale_1d: 0.000244140625}}
+      no model term: {as_run: {decrease: none}}

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
 SYMBOLS = {
@@ -29,6 +30,7 @@ def style() -> AbstractContextManager[None]:
             "legend.fontsize": 8,
             "legend.frameon": False,
             "lines.linewidth": 1.3,
+            "figure.constrained_layout.w_pad": 0.1,
             "pdf.fonttype": 42,
             "savefig.dpi": 150,
         }
@@ -40,7 +42,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def panels(rows: int, columns: int, width: float = 3.1, height: float = 2.5) -> tuple[Figure, Any]:
+def panels(rows: int, columns: int, width: float = 3.3, height: float = 2.5) -> tuple[Figure, Any]:
     figure = Figure((width * columns, height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
@@ -95,3 +97,10 @@ def show_curve(axes: Axes, values: xr.DataArray, title: str, ylabel: str, **opti
     axes.semilogy(values[values.dims[0]], values, **{"color": BLUE, **options})
     axes.set(title=title, xlabel="iteration", ylabel=ylabel)
     axes.grid(True, alpha=0.25)
+    low, high = axes.get_ylim()
+    if high < 100 * low:
+        is_narrow = high < 5 * low
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]) if is_narrow else LogLocator(subs=(1, 2, 5))
+        axes.yaxis.set_major_locator(ticks)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_locator(NullLocator())

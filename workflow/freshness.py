@@ -1,7 +1,7 @@
 """Making Snakemake rerun exactly the jobs whose recipe has changed.
 
-Each job's first input is its recipe. That file is dated now if the outputs on disk came from another
-recipe, and long ago if not. Nothing rests on Snakemake's own metadata or on a source file's date.
+Each job's first input is its recipe. That file is dated now if the outputs on disk came from
+another recipe, and long ago if not. Nothing rests on Snakemake's metadata or a source file's date.
 """
 
 import json

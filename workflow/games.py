@@ -17,7 +17,7 @@ Entry = dict[str, Any]
 
 def _sample(entry: Entry, grid: Grid, where: str) -> Array:
     arguments = {k: v for k, v in entry.items() if k not in ("shape", "outside_obstacle")}
-    name = entry["shape"]
+    name = entry.get("shape", "")
     if name not in SHAPES:
         raise InputError(f"{where}: unknown shape {name!r}; {suggestion(name, list(SHAPES))}")
     try:
@@ -34,10 +34,12 @@ def _sample(entry: Entry, grid: Grid, where: str) -> Array:
 
 
 def _density(entry: Entry, grid: Grid, settings: Entry, where: str) -> Array:
-    if entry["shape"] == "bump" and not settings["bumps"]:
+    if entry.get("shape") == "bump" and not settings["bumps"]:
         entry = {**entry, "shape": "gaussian", "width": [0.1] * grid.dimension}
-    background = settings["background_density"] if entry["shape"] in ("gaussian", "bump") else 0
-    return _sample(entry, grid, where) + background
+    values = _sample(entry, grid, where)
+    return values + (
+        settings["background_density"] if entry["shape"] in ("gaussian", "bump") else 0
+    )
 
 
 def build_games(settings: Entry) -> list[Game]:

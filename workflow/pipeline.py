@@ -18,17 +18,18 @@ PAPER_STAGES = ("forward", "noise", "invert", "errors", "figure", "table", "comp
 class Pipeline:
     def __init__(self, config: Config, snakemake: Any) -> None:
         """`snakemake` is the object that a Snakefile knows as `workflow`."""
-        self._is_main = snakemake.is_main_process
         files = [str(path) for path in snakemake.overwrite_configfiles]
         try:
             self.plan = Plan(checked_config(config, ", ".join(files) or "config"))
+            # A job on a cluster reads the Snakefile again, and must leave the recipes alone.
+            if snakemake.is_main_process:
+                for job in self.plan.jobs.values():
+                    post_recipe(self.plan.root, job)
         except ImfgError as error:
             sys.exit(f"error: {error}")
         self.root, self.files = self.plan.root, self.plan.files
         self.threads = self.plan.config["threads"]
-        launcher = shlex.join([sys.executable, "-P", str(BASE / "workflow" / "run.py")])
-        self.launcher = launcher
-        self._posted: set[PlannedJob] = set()
+        self.launcher = shlex.join([sys.executable, "-P", str(BASE / "workflow" / "run.py")])
 
     def _job(self, stage: str, wildcards: Any) -> PlannedJob:
         name = wildcards.get("name", stage)
@@ -39,9 +40,6 @@ class Pipeline:
     def inputs(self, stage: str) -> Callable[[Any], dict[str, Any]]:
         def inputs_of(wildcards: Any) -> dict[str, Any]:
             job = self._job(stage, wildcards)
-            if self._is_main and job not in self._posted:
-                post_recipe(self.root, job)
-                self._posted.add(job)
             files = [str(self.root / name) for name in job.inputs]
             return {"recipe": str(recipe_path(self.root, job)), "files": files}
 

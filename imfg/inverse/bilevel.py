@@ -1,6 +1,7 @@
 """The alternating gradient method, for any bilevel problem
 
-    minimize U(eta*(xi); xi) over xi in a convex set, where eta*(xi) minimizes L(eta; xi) on a plane.
+    minimize U(eta*(xi); xi) over xi in a convex set,
+    where eta*(xi) minimizes L(eta; xi) under linear equations.
 
 With no projections it is the paper's Algorithm 1, and with them its Algorithm 2.
 """

@@ -1,1 +1,1 @@
-"""The compiled hot loops. `engine.Engine` is the only way in; docs/performance.md has the design."""
+"""The compiled hot loops. `engine.Engine` runs them; docs/performance.md has the design."""

@@ -50,3 +50,12 @@ for exhibit in [*config["figures"], *config["tables"]]:
             exhibit
         input:
             PIPELINE.files("figure", "table", name=exhibit),
+
+
+rule reference:
+    """Copy to results/reference. It declares no outputs, so a fresh clone still computes them."""
+    input:
+        PIPELINE.files("figure", "table", "comparison"),
+    localrule: True
+    run:
+        publish(PIPELINE.root, input)

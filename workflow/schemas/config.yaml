@@ -97,7 +97,6 @@ $defs:
   shape:
     type: object
     additionalProperties: false
-    required: [shape]
     properties:
       shape: {type: string}
       height: {type: number}

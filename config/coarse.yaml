@@ -1,0 +1,22 @@
+# Every rule and every case on a small grid, for tests. Laid over config.yaml.
+# The steps are small enough for the iterates to settle, so the numbers repeat on other processors.
+
+output: results/coarse
+grid: {cells: 24, steps: 8}
+
+generator: {iterations: 2000, cold_iterations: 300}
+agm: {iterations: 400}
+
+cases:
+  gaussian-0.05: &gaussian {cold_solves: 4, agm: {iterations: 400}}
+  gaussian-0.1: *gaussian
+  gaussian-0.5: *gaussian
+  gaussian-1: *gaussian
+  cosine-one: &cosine {agm: {step: 160}}
+  cosine-two: *cosine
+  cosine-one-smooth: *cosine
+  cosine-two-smooth: *cosine
+
+comparison:
+  unexplained: The coarse grid and its short runs are not the paper's.
+  causes: null

@@ -1,0 +1,103 @@
+"""Small games, and the independent tools that the tests check them with."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+
+from imfg.game import Game, identity_metric
+from imfg.grid import Grid
+from tests import reference
+
+# Never square, with unequal spacings. 32 and 64 cells along x take the folded transform.
+LINE = Grid((7,), 5, (-1.0,), (1.7,), 0.8)
+PLANE = Grid((4, 5), 3, (0.0, -1.0), (1.3, 0.9), 1.2, 0.5)
+FOLDED = Grid((3, 64), 6, (0.0, 0.0), (0.4, 2.0))
+ODD = Grid((9, 19), 7, (0.0, 0.0), (1.0, 1.5))
+
+
+def grid_id(value):
+    return "x".join(map(str, (*value.cells, value.steps))) if isinstance(value, Grid) else None
+
+
+def random_game(grid, seed=0, quadrature="nodes", mass_factor=1.0):
+    rng = np.random.default_rng(seed)
+    initial, target = rng.uniform(0.8, 1.6, (2, *grid.cells))
+    obstacle = rng.uniform(0, 0.3, grid.cells)
+    metric = identity_metric(grid) + rng.uniform(0.05, 0.4, identity_metric(grid).shape)
+    return Game(grid, initial, target, 0.3, 0.7, obstacle, metric, quadrature, mass_factor)
+
+
+def random_flow(grid, seed=1):
+    rng = np.random.default_rng(seed)
+    fluxes = [rng.normal(0, 0.3, shape) for shape in grid.shapes[1:]]
+    return grid.join([rng.uniform(0.7, 1.8, grid.shapes[0]), *fluxes])
+
+
+def dense(operator, size):
+    return np.array([np.ravel(operator(column)) for column in np.eye(size)]).T
+
+
+def directional_derivative(function, point, direction, h=1e-4):
+    """A central difference of fourth order."""
+    near, far = (
+        function(point + s * direction) - function(point - s * direction) for s in (h, 2 * h)
+    )
+    return (8 * near - far) / (12 * h)
+
+
+def assert_close(found, expected, tolerance):
+    """Relative to the largest expected value."""
+    np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * np.abs(expected).max())
+
+
+def as_matrix(metric):
+    """The reference's layout, whose axes are in the arrays' order (y, x)."""
+    if len(metric) == 1:
+        return metric[None]
+    xx, xy, yy = metric
+    return np.array([[yy, xy], [xy, xx]])
+
+
+def as_entries(derivative):
+    if len(derivative) == 1:
+        return derivative[0]
+    return np.array([derivative[1, 1], 2 * derivative[0, 1], derivative[0, 0]])
+
+
+def reference_game(game):
+    is_identity = np.array_equal(game.metric, identity_metric(game.grid))
+    return reference.Game(
+        (game.grid.dt, *game.grid.spacing),
+        game.grid.steps,
+        game.initial,
+        game.target,
+        game.entropy_weight,
+        game.terminal_weight,
+        game.obstacle,
+        None if is_identity else as_matrix(game.metric),
+        game.quadrature,
+        game.mass_factor,
+    )
+
+
+def public_data(name):
+    folder = os.environ.get("IMFG_TEST_DATA")
+    if not folder:
+        pytest.skip("IMFG_TEST_DATA is not set; docs/development.md says where the files are")
+    return Path(folder) / name
+
+
+def authors_clover():
+    """Their game and their flow. Their arrays are (y downwards, x, t)."""
+    file = scipy.io.loadmat(public_data("clover5e-01_1664.mat"))
+    grid = Grid.unit((64, 64), 16)
+    initial, target = (file[name][0, 0][::-1] for name in ("rho0_cell", "rho1_cell"))
+    weights = float(file["lambdaF"].item()), float(file["lambdaG"].item())
+    game = Game(
+        grid, initial, target, *weights, file["b_true"][::-1], identity_metric(grid), "nodes", 4
+    )
+    parts = file["rhotilde_cell"][0, 0], -file["mtilde_cell"][0, 0], file["mtilde_cell"][0, 1]
+    return game, grid.join([np.moveaxis(part[::-1], 2, 0) for part in parts])

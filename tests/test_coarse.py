@@ -1,0 +1,88 @@
+"""The whole pipeline on the coarse grid, against committed numbers."""
+
+import csv
+
+import pytest
+
+from tests import coarse
+from tests.pipeline import COARSE, REPOSITORY, copy_of_repository, edit, snakemake
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("coarse")
+    snakemake(folder, "--configfile", COARSE)
+    return folder
+
+
+@pytest.fixture
+def run(folder):
+    return folder / "results" / "coarse"
+
+
+def rows(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def metrics_of(*cases):
+    return [f"results/coarse/metrics/{case}.nc" for case in cases]
+
+
+def test_numbers_match_the_references(run):
+    found = coarse.numbers(run)
+    assert found.keys() == coarse.references().keys()
+    assert coarse.mismatches(found) == {}
+
+
+def test_every_figure_and_table_is_written(run):
+    assert len(list((run / "inversions").glob("*.nc"))) == 21
+    for number in range(1, 9):
+        assert (run / f"figures/figure{number}.png").read_bytes().startswith(b"\x89PNG")
+        assert (run / f"figures/figure{number}.pdf").read_bytes().startswith(b"%PDF")
+    found = coarse.numbers(run)
+    for number in range(1, 5):
+        table = rows(run / f"tables/table{number}.csv")
+        assert len(table) == 4
+        for row in table:
+            assert float(row["error"]) == found[f"{row['case']}.error"]
+            assert float(row["seconds"]) > 0
+            for suffix in ("md", "tex"):
+                text = (run / f"tables/table{number}.{suffix}").read_text()
+                assert f"{float(row['error']):.4f}" in text
+
+
+def test_the_comparison_has_every_value_of_the_paper(run):
+    comparison, found = rows(run / "comparison.csv"), coarse.numbers(run)
+    paper = rows(REPOSITORY / "config" / "paper_values.csv")
+    assert list(comparison[0]) == ["id", "paper", "ours", "verdict", "cause"]
+    assert [(r["id"], r["paper"]) for r in comparison] == [(r["id"], r["paper"]) for r in paper]
+    assert len(comparison) == 33
+    for row in comparison:
+        assert float(row["ours"]) == found[row["id"]]
+        assert bool(row["cause"]) == (row["verdict"] == "differs")
+
+
+def test_a_flipped_sign_in_the_hypergradient_is_caught(tmp_path):
+    source = copy_of_repository(tmp_path)
+    # The subtlest one: of the Hessian's part in the reverse sweep, with which AGM still descends.
+    edit(
+        source / "imfg/kernels/sweeps.py", "adjoint, 1.0, step, spare", "adjoint, 1.0, -step, spare"
+    )
+    cases = ("gaussian-0.05", "cubic-0")
+    private_cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    arguments = *metrics_of(*cases), "--configfile", COARSE
+    snakemake(tmp_path, *arguments, source=source, environment=private_cache)
+    wrong = coarse.mismatches(coarse.numbers(tmp_path / "results" / "coarse"))
+    assert {f"{case}.error" for case in cases} <= wrong.keys()
+    assert not any(key.endswith("centre_density") for key in wrong)
+
+
+@pytest.mark.slow
+def test_the_references_hold_for_another_processor(tmp_path):
+    """No wide vectors and no fused multiply-add, so all sums round differently."""
+    plain_cpu = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    snakemake(tmp_path, "--configfile", COARSE, environment=plain_cpu)
+    found = coarse.numbers(tmp_path / "results" / "coarse")
+    assert found.keys() == coarse.references().keys()
+    assert coarse.mismatches(found) == {}

@@ -1,0 +1,103 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from imfg.grid import Grid
+from tests.support import (
+    LINE,
+    PLANE,
+    assert_close,
+    authors_clover,
+    dense,
+    directional_derivative,
+    grid_id,
+    random_flow,
+    random_game,
+)
+
+
+@pytest.fixture(params=["nodes", "centres"])
+def quadrature(request):
+    return request.param
+
+
+@pytest.fixture(params=[LINE, PLANE], ids=grid_id)
+def game(request, quadrature):
+    return random_game(request.param, quadrature=quadrature, mass_factor=1.5)
+
+
+@pytest.fixture
+def flow(game):
+    return random_flow(game.grid)
+
+
+@pytest.fixture
+def direction(flow):
+    return np.random.default_rng(2).normal(size=flow.shape)
+
+
+def test_gradient_against_finite_differences(game, flow):
+    partials = [directional_derivative(game.objective, flow, unit) for unit in np.eye(len(flow))]
+    assert_close(game.gradient(flow) * game.grid.cell_volume, partials, 1e-9)
+
+
+def test_hessian_product_against_finite_differences(game, flow, direction):
+    expected = directional_derivative(game.gradient, flow, direction)
+    assert_close(game.hessian_product(flow, direction), expected, 1e-9)
+
+
+def test_hessian_passes_the_dot_test(game, flow):
+    hessian = dense(lambda direction: game.hessian_product(flow, direction), len(flow))
+    assert_close(hessian, hessian.T, 1e-13)
+
+
+@pytest.mark.parametrize("field", ["obstacle", "metric"])
+def test_mixed_derivatives_against_finite_differences(game, flow, direction, field):
+    def slope(value):
+        return game.grid.inner(replace(game, **{field: value}).gradient(flow), direction)
+
+    value = getattr(game, field)
+    units = np.eye(value.size).reshape(-1, *value.shape)
+    partials = [directional_derivative(slope, value, unit) for unit in units]
+    if field == "obstacle":
+        found = game.obstacle_derivative(direction)
+    else:
+        found = game.metric_derivative(flow, direction)
+    assert_close(found.ravel() * game.grid.cell_area, partials, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [LINE, PLANE, Grid.unit((2, 32), 3), Grid.unit((1, 2), 1), Grid.unit((1,), 2)],
+    ids=grid_id,
+)
+def test_projection_against_a_dense_pseudo_inverse(grid):
+    game, flow = random_game(grid, mass_factor=4), random_flow(grid)
+    matrix = dense(grid.continuity, len(flow))
+    inverse = np.linalg.pinv(matrix)
+    residual = grid.continuity(flow, 4 * game.initial).ravel()
+    assert_close(game.project(flow), flow - inverse @ residual, 1e-12)
+    linear = dense(game.project_direction, len(flow))
+    assert_close(np.eye(len(flow)) - linear, inverse @ matrix, 1e-12)
+
+
+def test_kkt_multiplier_is_the_least_squares_one(game, flow):
+    grid, gradient = game.grid, game.gradient(flow)
+    adjoint = dense(grid.continuity, len(flow)).T
+    multiplier = np.linalg.lstsq(adjoint, gradient)[0]
+    residual = game.kkt_residual(flow)
+    assert_close(residual.multiplier.ravel(), multiplier, 1e-11)
+    assert residual.stationarity == pytest.approx(grid.norm(gradient - adjoint @ multiplier))
+    assert residual.continuity > 0.1
+    assert game.kkt_residual(game.project(flow)).continuity < 1e-12
+
+
+def test_objective_is_infinite_at_a_negative_density(game, flow):
+    flow[0] = -5
+    assert game.objective(flow) == np.inf
+
+
+def test_objective_on_the_authors_file():
+    game, flow = authors_clover()
+    assert game.objective(flow) == pytest.approx(2.820847694763847, rel=1e-12)
