@@ -161,15 +161,13 @@ experiments:
     cases: [gaussian-0.5, gaussian-1]
     variants:
       step x2: {agm: {step: 0.32}}
-      step x5: {agm: {step: 0.8}}
-      no model term: {as_run: {decrease: none}}
+      step x4: {agm: {step: 0.64}}
   ring-and-clover:
     cases: [ring, clover]
     variants:
       height 1: {game: {obstacle: {height: 1}}}
-      height 2: {game: {obstacle: {height: 2}}}
       32 time steps: {grid: {steps: 32}, as_run: {mass_factor_2d: 2}}
-  metric2d-targets:
+  metric2d-pairs:
     cases: [metric2d]
     variants:
       one target:
@@ -179,6 +177,13 @@ experiments:
             - {initial: {shape: bump, centre: [0, -0.3]}, target: *corner}
             - {initial: {shape: bump, centre: [-0.3, -0.3]}, target: *corner}
             - {initial: {shape: bump, centre: [-0.3, 0]}, target: *corner}
+      starts as printed:
+        game:
+          pairs:
+            - {initial: {shape: bump, centre: [-0.3, -0.3]}, target: {shape: bump, centre: [0.3, 0.3]}}
+            - {initial: {shape: bump, centre: [-0.3, 0]}, target: {shape: bump, centre: [0.3, 0]}}
+            - {initial: {shape: bump, centre: [-0.3, 0.3]}, target: {shape: bump, centre: [0.3, -0.3]}}
+            - {initial: {shape: bump, centre: [0, 0.3]}, target: {shape: bump, centre: [0, -0.3]}}
   cubic-noise:
     cases: [cubic-0.1, cubic-0.2, cubic-0.3]
     variants:
@@ -193,4 +198,10 @@ experiments:
       seed 10: {seed: 10}
       clean initial density: {as_run: {noise_on_initial: false}}
       quarter of the regularizer: {as_run: {regularizer_scale_1d: 0.000244140625}}
-      no model term: {as_run: {decrease: none}}
+      clean initial density, alpha 1: {as_run: {noise_on_initial: false}, agm: {step: 16}}
+  line-search:
+    cases: [gaussian-0.05, gaussian-0.1, gaussian-0.5, gaussian-1, cosine-one, cosine-two,
+      cosine-one-smooth, cosine-two-smooth, twobar-0, twobar-0.25, twobar-0.5, twobar-0.75, cubic-0,
+      cubic-0.1, cubic-0.2, cubic-0.3, ring, clover, quadratic, wave, metric2d]
+    variants:
+      no model term: {agm: {decrease: none}}

@@ -224,3 +224,59 @@ def unroll(game, flow, observed, unknown, inner_steps, step, floor, kappa, tries
         if index > 0:
             adjoint = combine(adjoint, -taken, game.hessian_product(earlier, adjoint, linearized))
     return flow, hypergradient, [taken for _, taken in tape]
+
+
+def agm(games, observed, unknown, xi, iterations, step, weight, inner):
+    """`xi` has imfg's layout, and `inner` holds the last arguments of `unroll`."""
+    flows, spacing = list(observed), games[0].spacing
+    for _ in range(iterations):
+        gradient = np.zeros_like(xi)
+        for axis in games[0].axes if weight else ():
+            gradient += weight * to_cells(np.diff(xi, axis=axis), axis, 1, -1) / spacing[axis] ** 2
+        for n, game in enumerate(games):
+            setattr(game, unknown, xi[0] if unknown == "obstacle" else as_matrix(xi))
+            flows[n], hypergradient, _ = unroll(game, flows[n], observed[n], unknown, *inner)
+            gradient += hypergradient if unknown == "obstacle" else as_entries(hypergradient)
+        xi = xi - step * gradient
+        xi = xi - xi.mean() if unknown == "obstacle" else clip_eigenvalues(xi, 1e-3)
+    return xi
+
+
+def clip_eigenvalues(metric, lowest):
+    if len(metric) == 1:
+        return np.maximum(metric, lowest)
+    values, vectors = np.linalg.eigh(np.moveaxis(as_matrix(metric), (0, 1), (-2, -1)))
+    matrix = (vectors * np.maximum(values, lowest)[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return np.array([matrix[..., 1, 1], matrix[..., 0, 1], matrix[..., 0, 0]])
+
+
+def as_matrix(metric):
+    """From imfg's entries (xx, xy, yy), to a matrix with its axes in the arrays' order."""
+    if len(metric) == 1:
+        return metric[None]
+    xx, xy, yy = metric
+    return np.array([[yy, xy], [xy, xx]])
+
+
+def as_entries(derivative):
+    if len(derivative) == 1:
+        return derivative[0]
+    return np.array([derivative[1, 1], 2 * derivative[0, 1], derivative[0, 0]])
+
+
+def like(game):
+    """The same game as one of imfg's."""
+    metric = as_matrix(game.metric)
+    is_identity = (np.moveaxis(metric, (0, 1), (-2, -1)) == np.eye(len(metric))).all()
+    return Game(
+        (game.grid.dt, *game.grid.spacing),
+        game.grid.steps,
+        game.initial,
+        game.target,
+        game.entropy_weight,
+        game.terminal_weight,
+        game.obstacle,
+        None if is_identity else metric,
+        game.quadrature,
+        game.mass_factor,
+    )

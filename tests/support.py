@@ -9,7 +9,6 @@ import scipy.io
 
 from imfg.game import Game, identity_metric
 from imfg.grid import Grid
-from tests import reference
 
 # Never square, with unequal spacings. 32 and 64 cells along x take the folded transform.
 LINE = Grid((7,), 5, (-1.0,), (1.7,), 0.8)
@@ -51,36 +50,6 @@ def directional_derivative(function, point, direction, h=1e-4):
 def assert_close(found, expected, tolerance):
     """Relative to the largest expected value."""
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * np.abs(expected).max())
-
-
-def as_matrix(metric):
-    """The reference's layout, whose axes are in the arrays' order (y, x)."""
-    if len(metric) == 1:
-        return metric[None]
-    xx, xy, yy = metric
-    return np.array([[yy, xy], [xy, xx]])
-
-
-def as_entries(derivative):
-    if len(derivative) == 1:
-        return derivative[0]
-    return np.array([derivative[1, 1], 2 * derivative[0, 1], derivative[0, 0]])
-
-
-def reference_game(game):
-    is_identity = np.array_equal(game.metric, identity_metric(game.grid))
-    return reference.Game(
-        (game.grid.dt, *game.grid.spacing),
-        game.grid.steps,
-        game.initial,
-        game.target,
-        game.entropy_weight,
-        game.terminal_weight,
-        game.obstacle,
-        None if is_identity else as_matrix(game.metric),
-        game.quadrature,
-        game.mass_factor,
-    )
 
 
 def public_data(name):

@@ -17,12 +17,10 @@ from tests.support import (
     FOLDED,
     LINE,
     ODD,
-    as_entries,
     assert_close,
     grid_id,
     random_flow,
     random_game,
-    reference_game,
 )
 
 
@@ -36,7 +34,7 @@ from tests.support import (
 def test_every_operation_on_any_grid(nx, ny, nt, quadrature):
     grid = Grid.unit((nx,) if ny is None else (ny, nx), nt)
     game = random_game(grid, quadrature=quadrature, mass_factor=2)
-    plain = reference_game(game)
+    plain = reference.like(game)
     flow, direction = random_flow(grid, 1), random_flow(grid, 2)
     parts, towards = grid.split(flow), grid.split(direction)
     assert game.objective(flow) == pytest.approx(plain.objective(parts), rel=1e-12)
@@ -74,11 +72,11 @@ def test_inner_steps_with_backtracking_and_an_active_floor(grid, kind, decrease)
     for _ in range(3):
         level.descend(xi)
         flow, expected, steps = reference.unroll(
-            reference_game(game), flow, grid.split(observed), kind, 5, *rule
+            reference.like(game), flow, grid.split(observed), kind, 5, *rule
         )
         assert level.steps_taken.tolist() == steps
         assert_close(level.flow, grid.join(flow), 1e-9)
-        expected = expected[None] if kind == "obstacle" else as_entries(expected)
+        expected = expected[None] if kind == "obstacle" else reference.as_entries(expected)
         assert_close(level.hypergradient(xi), expected, 1e-9)
         shortened |= min(steps) < rule[0]
         floored |= flow[0].min() == floor
@@ -90,5 +88,5 @@ def test_fista(grid):
     game = random_game(grid)
     options = {"step": 20, "min_step": 0.01, "floor": 0.9, "extrapolation_floor": 0.95, "tries": 4}
     found = fista.solve(game, complete("fista", {"iterations": 12, **options})).value
-    expected = reference.fista(reference_game(game), 12, 20 * grid.dt, 0.01 * grid.dt, 0.9, 0.95, 1)
+    expected = reference.fista(reference.like(game), 12, 20 * grid.dt, 0.01 * grid.dt, 0.9, 0.95, 1)
     assert_close(found, grid.join(expected), 1e-9)

@@ -48,19 +48,20 @@ def damped_wave(mesh: Mesh, mean: float, periods: float) -> Array:
 
 def two_bars(mesh: Mesh, height: float) -> Array:
     x, y = mesh
-    return height * ((x * y < 0) & (abs(y) > 0.05) & (abs(y) < 0.1))
+    return np.where((x * y < 0) & (abs(y) > 0.05) & (abs(y) < 0.1), height, 0.0)
 
 
 def clover(mesh: Mesh, height: float) -> Array:
     x, y = mesh
     leaves = [(abs(a) - 0.19) ** 2 + (1.5 * b) ** 2 < 0.02 for a, b in ((x, y), (y, x))]
-    return height * (leaves[0] | leaves[1] | (x**2 + y**2 < 0.005))
+    return np.where(leaves[0] | leaves[1] | (x**2 + y**2 < 0.005), height, 0.0)
 
 
 def segmented_ring(mesh: Mesh, height: float) -> Array:
     x, y = mesh
     radius = np.hypot(x, y)
-    return height * ((radius > 0.15) & (radius < 0.25) & (abs(x) >= 0.02) & (abs(y) >= 0.02))
+    in_gap = (abs(x) < 0.02) | (abs(y) < 0.02)
+    return np.where((radius > 0.15) & (radius < 0.25) & ~in_gap, height, 0.0)
 
 
 def sheared(mesh: Mesh) -> Array:
