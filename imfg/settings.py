@@ -20,7 +20,9 @@ def definitions() -> dict[str, Schema]:
 def complete(method: str, given: Mapping[str, Any], origin: str = "settings") -> Settings:
     rules = definitions()[method]["properties"]
     # From Python, a whole field can stand where a file gives numbers.
-    fields = {k: v for k, v in given.items() if k in ("start", "known") and getattr(v, "shape", None)}
+    fields = {
+        k: v for k, v in given.items() if k in ("start", "known") and getattr(v, "shape", None)
+    }
     plain = {key: value for key, value in given.items() if key not in fields}
     schema = {"$ref": f"#/$defs/{method}", "$defs": definitions()}
     defaults = {key: rule["default"] for key, rule in rules.items()}

@@ -29,19 +29,18 @@ def _residual(
 
 @kernel
 def _solve_along_y(grid: Geometry, spectrum: Spectrum, first: int, last: int) -> None:
-    """The Thomas algorithm, for the time modes from first to last."""
-    modes, pivots, coupling = spectrum.modes, spectrum.pivots, grid.per_dy**2
-    for j in range(grid.ny):
-        for t in range(first, last):
-            for i in range(0, grid.width, LANES):
-                below = load(modes, (j - 1, t, i)) if j > 0 else zeros()
-                eliminated = load(modes, (j, t, i)) + coupling * below
-                store(modes, (j, t, i), eliminated * load(pivots, (j, t, i)))
+    """The Thomas algorithm, for the modes from first to last."""
+    modes, pivots, coupling = spectrum.flat_modes, spectrum.pivots, grid.per_dy**2
+    for n in range(first, last, LANES):
+        store(modes, (0, n), load(modes, (0, n)) * load(pivots, (0, n)))
+    for j in range(1, grid.ny):
+        for n in range(first, last, LANES):
+            eliminated = load(modes, (j, n)) + coupling * load(modes, (j - 1, n))
+            store(modes, (j, n), eliminated * load(pivots, (j, n)))
     for j in range(grid.ny - 2, -1, -1):
-        for t in range(first, last):
-            for i in range(0, grid.width, LANES):
-                above = coupling * load(pivots, (j, t, i)) * load(modes, (j + 1, t, i))
-                store(modes, (j, t, i), load(modes, (j, t, i)) + above)
+        for n in range(first, last, LANES):
+            above = coupling * load(pivots, (j, n)) * load(modes, (j + 1, n))
+            store(modes, (j, n), load(modes, (j, n)) + above)
 
 
 @kernel
@@ -79,17 +78,18 @@ def project(
 ) -> float:
     """Returns the sum of squares by which the flow moved. A mass factor of 0 is the linear part."""
     first, last = share(member, grid.ny)
-    spare, potential, below = member.scratch[0], member.scratch[1], member.scratch[2]
     for j in range(first, last):
-        _residual(grid, flow, j, initial, mass_factor, potential)
-        to_modes(spectrum, potential, spare, spectrum.modes[j])
+        _residual(grid, flow, j, initial, mass_factor, member.scratch[1])
+        to_modes(grid, spectrum, member.scratch[1], member.turned[0], spectrum.modes[j])
     barrier(member)
-    first_mode, last_mode = share(member, grid.nt)
-    _solve_along_y(grid, spectrum, first_mode, last_mode)
+    first_pack, last_pack = share(member, spectrum.pivots.shape[1] // LANES)
+    _solve_along_y(grid, spectrum, LANES * first_pack, LANES * last_pack)
     barrier(member)
     for j in range(max(first - 1, 0), last):
-        potential, below = below, potential
-        from_modes(spectrum, spectrum.modes[j], spare, potential)
+        here, below = 1 + j % 2, 1 + max(j - 1, 0) % 2
+        from_modes(grid, spectrum, spectrum.modes[j], member, here)
         if j >= first:
-            member.sums[0, j] = _correct(grid, flow, j, potential, below if j else potential, floor)
+            member.sums[0, j] = _correct(
+                grid, flow, j, member.scratch[here], member.scratch[below], floor
+            )
     return totals(member)[0]

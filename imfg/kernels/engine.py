@@ -10,8 +10,8 @@ import numpy as np
 from imfg.grid import Array
 from imfg.kernels.continuity import project
 from imfg.kernels.layout import Costs, Layout, aligned
-from imfg.kernels.objective import SCRATCH_BUFFERS, gradient_step, hessian_step
-from imfg.kernels.spectrum import spectrum
+from imfg.kernels.objective import gradient_step, hessian_step
+from imfg.kernels.spectrum import scratch, spectrum
 from imfg.kernels.team import Member
 
 if TYPE_CHECKING:
@@ -46,10 +46,8 @@ class Engine:
         self.fields["metric"][...] = game.metric
         size = max(1, min(threads, layout.ny, grid.centre_count // CELLS_PER_THREAD))
         arrivals, sums = np.zeros(1, np.int64), aligned(2, layout.ny)
-        slab = self.spectrum.modes.shape[1:]
         self._members = [
-            Member(rank, size, arrivals, sums, aligned(SCRATCH_BUFFERS, *slab))
-            for rank in range(size)
+            Member(rank, size, arrivals, sums, *scratch(layout)) for rank in range(size)
         ]
         self._pool = ThreadPoolExecutor(size) if size > 1 else None
 

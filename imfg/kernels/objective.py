@@ -12,7 +12,6 @@ from imfg.kernels.team import Member, barrier, share, totals
 
 # Scratch buffers. Slabs take turns with the two for y, since a face needs the slab below it too.
 _MEAN_DENSITY, _NODE_DENSITY, _MEAN_X, _MEAN_Y = range(4)
-SCRATCH_BUFFERS = 5
 
 
 @inlined

@@ -70,12 +70,17 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define_operator(getattr(operator, "i" + _name), _instruction)
 
 
+def _item(context: Any, builder: Any, array_type: Any, value: Any, index: Any) -> Any:
+    """The address of an array's element, with no check of bounds."""
+    array = context.make_array(array_type)(context, builder, value)
+    return cgutils.get_item_pointer(context, builder, array_type, array, index)
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Of array[index], the first two arguments, with no check of bounds."""
+    """Of the pack at array[index], the first two arguments."""
     array_type, index_type = signature.args[:2]
-    array = context.make_array(array_type)(context, builder, values[0])
     index = cgutils.unpack_tuple(builder, values[1]) if index_type != types.intp else [values[1]]
-    item = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    item = _item(context, builder, array_type, values[0], index)
     return builder.bitcast(item, _FLOATS.as_pointer())
 
 
@@ -119,11 +124,33 @@ def zeros(typing: Any) -> Any:
 
 
 @_numba.intrinsic
-def reverse(typing: Any, pack: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _shuffled(builder, values[0], list(reversed(range(LANES))))
+def transpose_tile(typing: Any, source: Any, rows: Any, row: Any, column: Any, out: Any) -> Any:
+    """out[column + a, row + b] = source[rows[row + b], column + a], for a and b below LANES."""
 
-    return _PACK(_PACK), emit
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def at(argument: int, *index: Any) -> Any:
+            return _item(context, builder, signature.args[argument], values[argument], index)
+
+        def as_pack(item: Any) -> Any:
+            return builder.bitcast(item, _FLOATS.as_pointer())
+
+        first_row, first_column = values[2:4]
+        offsets = [first_row.type(lane) for lane in range(LANES)]
+        picked = [builder.load(at(1, builder.add(first_row, offset))) for offset in offsets]
+        packs = [
+            builder.load(as_pack(at(0, r, first_column)), align=8, typ=_FLOATS) for r in picked
+        ]
+        for bit in (1 << power for power in range(LANES.bit_length() - 1)):
+            low = _INDICES([LANES + n - bit if n & bit else n for n in range(LANES)])
+            high = _INDICES([LANES + n if n & bit else n + bit for n in range(LANES)])
+            packs = [
+                builder.shuffle_vector(packs[n & ~bit], packs[n | bit], high if n & bit else low)
+                for n in range(LANES)
+            ]
+        for offset, pack in zip(offsets, packs, strict=True):
+            builder.store(pack, as_pack(at(4, builder.add(first_column, offset), first_row)), 8)
+
+    return types.void(source, rows, types.intp, types.intp, out), emit
 
 
 @_numba.intrinsic
@@ -155,12 +182,16 @@ def _split_exponent(typing: Any, pack: Any) -> Any:
     """(m, e) with pack = m 2^e and m in [1/sqrt 2, sqrt 2)."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = builder.bitcast(values[0], _BITS)
-        lowest = _BITS([int(np.float64(math.sqrt(0.5)).view(np.int64))] * LANES)
-        mantissa_bits = _BITS([52] * LANES)
-        exponent = builder.ashr(builder.sub(bits, lowest), mantissa_bits)
-        mantissa = builder.sub(bits, builder.shl(exponent, mantissa_bits))
-        parts = builder.bitcast(mantissa, _FLOATS), builder.sitofp(exponent, _FLOATS)
+        def pattern(number: float) -> Any:
+            return _BITS([int(np.float64(number).view(np.int64))] * LANES)
+
+        lowest, width = pattern(math.sqrt(0.5)), _BITS([52] * LANES)
+        bits = builder.add(builder.bitcast(values[0], _BITS), builder.sub(pattern(1.0), lowest))
+        mantissa = builder.add(builder.and_(bits, _BITS([2**52 - 1] * LANES)), lowest)
+        # AVX2 cannot convert 64-bit integers, so the exponent is written into the digits of 2^52.
+        biased = builder.bitcast(builder.or_(builder.lshr(bits, width), pattern(2.0**52)), _FLOATS)
+        exponent = builder.fsub(biased, _FLOATS([2.0**52 + 1023] * LANES))
+        parts = builder.bitcast(mantissa, _FLOATS), exponent
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(_PACK, 2)(_PACK), emit

@@ -2,6 +2,11 @@
 
 A A* is a sum of second differences. It is diagonalized in t and x, which leaves a tridiagonal
 system along y for each mode.
+
+A cosine series in x is a series of Chebyshev polynomials T_k, taken at the roots of T_nx. Since
+T_2m = 2 T_m^2 - 1, a series of 2m terms splits into two of m terms: one for the roots where T_m is
++c and one for those where it is -c. Splitting again and again is a fast cosine transform. What is
+left at the end, a few terms or an odd number of them, is summed by a small matrix.
 """
 
 from typing import NamedTuple
@@ -11,67 +16,72 @@ from numpy.typing import NDArray
 
 from imfg.grid import Array
 from imfg.kernels.layout import TILE_COLUMNS, TILE_ROWS, Layout, aligned, round_up
-from imfg.kernels.simd import LANES
+
+_LEAF = 8  # a series of this many terms is not split
 
 
 class Spectrum(NamedTuple):
-    to_time_modes: Array  # (mode, t)
+    to_time_modes: Array  # (t, mode)
     from_time_modes: Array  # (t, mode)
-    edges: NDArray[np.int64]  # the cosine transform is one small matrix between each two edges
-    to_cosines: Array  # (x, mode in the block)
-    from_cosines: Array  # (mode, x in the block)
-    pivots: Array  # (y, time mode, cosine): reciprocals, from eliminating along y
-    modes: Array  # like pivots: the work space
+    nx: int
+    leaf: int  # the terms in each series after the last split
+    splits: Array  # c for each split, as a binary tree in an array: n has the children 2n, 2n + 1
+    to_leaves: Array  # (series, term, root)
+    from_leaves: Array  # (series, root, term)
+    places: NDArray[np.int64]  # (x): where each cell stands among the roots; padding, past all
+    pivots: Array  # (y, mode): reciprocals, from eliminating along y
+    modes: Array  # (y, cosine, time mode): the work space
+    flat_modes: Array  # the same memory, shaped (y, mode)
 
 
-def _blocks(nx: int, width: int) -> list[tuple[int, int, NDArray[np.int64]]]:
-    """Each block's start, end and wave numbers.
-
-    Folding a row about its middle parts the even cosines from the odd, and halves the work. The
-    even half is folded again for as long as it fills whole tiles.
-    """
-    blocks = []
-    end, stride = nx, 1
-    while end % (2 * TILE_COLUMNS) == 0:
-        blocks.append((end // 2, end, np.arange(stride, nx, 2 * stride)))
-        end, stride = end // 2, 2 * stride
-    blocks.append((0, end if blocks else width, np.arange(0, nx, stride)))
-    return blocks[::-1]
+def _split_roots(angles: Array) -> tuple[list[float], NDArray[np.int64]]:
+    """Each split's c, and the cells of each series that is left."""
+    splits, series = [0.0], np.arange(len(angles))[None]
+    while (terms := series.shape[1]) > _LEAF and terms % 2 == 0:
+        values = np.cos(terms // 2 * angles[series])
+        splits += list(abs(values).mean(axis=1))
+        positive_first = np.argsort(values < 0, axis=1, kind="stable")
+        series = np.take_along_axis(series, positive_first, axis=1).reshape(-1, terms // 2)
+    return splits, series
 
 
 def spectrum(layout: Layout) -> Spectrum:
     geometry, nx = layout.geometry, layout.nx
-    nt, rows = geometry.nt, round_up(geometry.nt, TILE_ROWS)
+    nt, columns = geometry.nt, round_up(geometry.nt, TILE_COLUMNS)
     time_angles = np.pi * (np.arange(nt) + 0.5) / (nt + 0.5)
-    to_time_modes = aligned(rows, rows)
-    to_time_modes[:nt, :nt] = np.cos(np.outer(time_angles, np.arange(nt) + 0.5))
-    to_time_modes *= np.sqrt(2 / (nt + 0.5))
-    eigenvalues = np.ones((rows, layout.width))
-    eigenvalues[:nt] = (2 * geometry.per_dt * np.sin(time_angles / 2))[:, None] ** 2
+    time_modes = aligned(2, columns, columns)
+    time_modes[:, :nt, :nt] = np.cos(np.outer(np.arange(nt) + 0.5, time_angles))
+    time_modes[0] *= 2 / (nt + 0.5) * 2 / nx
 
-    blocks = _blocks(nx, layout.width)
-    # One more pack keeps the rows of a matrix out of the same cache sets.
-    columns = max(end - start for start, end, _ in blocks) + LANES
-    to_cosines, from_cosines = aligned(layout.width, columns), aligned(layout.width, columns)
-    for start, _, waves in blocks:
-        block, angles = slice(start, start + len(waves)), np.pi * waves / nx
-        cosines = np.cos(np.outer(np.arange(nx)[block] + 0.5, angles))
-        cosines *= np.sqrt(np.where(waves == 0, 1, 2) / nx)
-        to_cosines[block, : len(waves)] = cosines
-        from_cosines[block, : len(waves)] = cosines.T
-        eigenvalues[:, block] += (2 * geometry.per_dx * np.sin(angles / 2)) ** 2
+    angles = np.pi * (np.arange(nx) + 0.5) / nx
+    splits, series = _split_roots(angles)
+    leaf = series.shape[1]
+    leaves = aligned(2, len(series), round_up(leaf, TILE_ROWS), leaf)
+    leaves[1, :, :leaf] = np.cos(angles[series][..., None] * np.arange(leaf))
+    leaves[0, :, :leaf] = leaves[1, :, :leaf].swapaxes(1, 2)
+    places = np.full(layout.width, layout.width)
+    places[:nx] = np.argsort(series, axis=None)
 
-    pivots, coupling = aligned(layout.ny, rows, layout.width), geometry.per_dy**2
+    eigenvalues = np.ones((nx, columns))
+    eigenvalues[:, :nt] = np.add.outer(
+        (2 * geometry.per_dx * np.sin(np.pi * np.arange(nx) / (2 * nx))) ** 2,
+        (2 * geometry.per_dt * np.sin(time_angles / 2)) ** 2,
+    )
+    pivots, coupling = aligned(layout.ny, eigenvalues.size), geometry.per_dy**2
     for j in range(layout.ny):
         neighbours = (j > 0) + (j < layout.ny - 1)
         eliminated = coupling**2 * pivots[j - 1] if j else 0.0
-        pivots[j] = 1 / (eigenvalues + neighbours * coupling - eliminated)
+        pivots[j] = 1 / (eigenvalues.ravel() + neighbours * coupling - eliminated)
+    # The last series' tile may write past the last cosine.
+    modes = aligned(layout.ny, layout.width + TILE_ROWS, columns)
     return Spectrum(
-        to_time_modes,
-        to_time_modes.T.copy(),
-        np.array([0] + [end for _, end, _ in blocks]),
-        to_cosines,
-        from_cosines,
-        pivots,
-        aligned(*pivots.shape),
+        *(time_modes[0], time_modes[1], nx, leaf, np.array(splits), leaves[0], leaves[1], places),
+        *(pivots, modes, modes.reshape(layout.ny, -1)),
     )
+
+
+def scratch(layout: Layout) -> tuple[Array, tuple[Array, ...]]:
+    """Five buffers for a slab, as (t, x) and as (x, t): one memory, so that it stays in cache."""
+    rows, columns = layout.width + TILE_ROWS, round_up(layout.geometry.nt, TILE_COLUMNS)
+    buffers = aligned(5, -(-rows * columns // layout.width), layout.width)
+    return buffers, tuple(b.ravel()[: rows * columns].reshape(rows, columns) for b in buffers[:3])

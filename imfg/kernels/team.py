@@ -25,6 +25,7 @@ class Member(NamedTuple):
     arrivals: NDArray[np.int64]  # shared: how often any member has reached a barrier
     sums: Array  # shared: (quantity, slab)
     scratch: Array  # private: (buffer, t, x)
+    turned: tuple[Array, ...]  # each buffer's memory again, as (x, t)
 
 
 def _counter(context: Any, builder: Any, signature: Any, values: Any) -> Any:
