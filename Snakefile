@@ -1,4 +1,4 @@
-"""Replicates "A Bilevel Optimization Method for Inverse Mean-Field Games". See docs/pipeline.md."""
+# Replicates "A Bilevel Optimization Method for Inverse Mean-Field Games". See docs/pipeline.md.
 
 import sys
 from pathlib import Path
@@ -13,6 +13,10 @@ configfile: Path(workflow.basedir, "config", "config.yaml")
 
 
 PIPELINE = Pipeline(config, workflow)
+JOB = "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+
+
+report: "workflow/report/workflow.rst"
 
 
 wildcard_constraints:

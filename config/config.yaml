@@ -4,6 +4,7 @@ output: results/paper
 grid: {cells: 64, steps: 16}
 seed: 1
 threads: 1
+checkpoint_seconds: 60
 select: null
 
 # Where the published runs differ from the text; the comments give the text's version.

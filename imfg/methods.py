@@ -7,6 +7,7 @@ from imfg.errors import InputError
 
 FORWARD = {"fista": "imfg.equilibrium.fista"}
 INVERSE = {"agm": "imfg.inverse.agm"}
+UNKNOWNS = ("obstacle", "metric")
 DEFAULT_FORWARD, DEFAULT_INVERSE = "fista", "agm"
 
 

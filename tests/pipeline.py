@@ -1,10 +1,15 @@
 """Driving real Snakemake."""
 
+import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+import xarray as xr
+import yaml
 
 from imfg.schema import read_yaml
 from workflow.config import checked_config
@@ -50,4 +55,56 @@ def snakemake(folder, *arguments, succeeds=True, environment=None, **options):
         text=True,
     )
     assert (done.returncode == 0) == succeeds, done.stdout
+    return done.stdout
+
+
+TINY = {
+    "output": "run",
+    "grid": {"cells": 8, "steps": 4},
+    "select": ["cubic-0.1", "cubic-0.2"],
+    "generator": {"iterations": 100},
+    "agm": {"iterations": 20},
+}
+
+
+def tiny_config(folder, **overlay):
+    """Two cases of one game: every kind of file in 12 jobs. Returns the options that use it."""
+    (folder / "tiny.yaml").write_text(yaml.safe_dump(merged(TINY, overlay)))
+    return "--configfile", "tiny.yaml"
+
+
+def made_files(run):
+    """What the jobs wrote, by name, with the time that they wrote it."""
+    names = json.loads((run / "manifest.json").read_text())
+    return {name: (run / name).stat().st_mtime_ns for name in names if (run / name).exists()}
+
+
+def numerical_content(run):
+    content = {}
+    for name in (name for name in made_files(run) if name.endswith(".nc")):
+        for variable, values in xr.load_dataset(run / name).variables.items():
+            content[name, variable] = values.values.tobytes()
+    assert content
+    return content
+
+
+def imfg(folder, *arguments, succeeds=True):
+    """Returns all that it printed."""
+    return shell(folder, shlex.join(["imfg", *map(str, arguments)]), succeeds)
+
+
+def shell(folder, command, succeeds=True):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = {name: value for name, value in os.environ.items() if name != "UV"}
+    done = subprocess.run(
+        command,
+        shell=True,
+        cwd=folder,
+        env=environment | {"PATH": path},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    assert (done.returncode == 0) == succeeds, done.stdout
+    assert "Traceback" not in done.stdout
     return done.stdout

@@ -1,9 +1,12 @@
 """The whole pipeline on the coarse grid, against committed numbers."""
 
 import csv
+import html
+import re
 
 import pytest
 
+from imfg.schema import read_yaml
 from tests import coarse
 from tests.pipeline import COARSE, REPOSITORY, copy_of_repository, edit, snakemake
 
@@ -61,6 +64,18 @@ def test_the_comparison_has_every_value_of_the_paper(run):
     for row in comparison:
         assert float(row["ours"]) == found[row["id"]]
         assert bool(row["cause"]) == (row["verdict"] == "differs")
+
+
+def test_the_report_shows_everything_on_its_first_page(folder, run):
+    snakemake(folder, "--configfile", COARSE, "--report", "report.html")
+    report, page = (folder / "report.html").read_text(), (run / "summary.html").read_text()
+    assert page.count("<img ") == 8 and page.count("<table>") == 5
+    assert not re.search(r"<(script|link|img)[^>]* (src|href)=.?https?:", report)
+    for caption in read_yaml(REPOSITORY / "workflow/report/captions.yaml").values():
+        assert html.escape(caption) in page
+    for image in re.findall(r'base64,([^"]*)', page):
+        assert image in report
+    assert all(row["id"] in report for row in rows(run / "comparison.csv"))
 
 
 def test_a_flipped_sign_in_the_hypergradient_is_caught(tmp_path):

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from imfg.errors import InputError
+from imfg.limits import check_size
 from imfg.schema import checked, read_yaml, suggestion
 from imfg.settings import definitions
 from workflow import slices
@@ -55,6 +56,7 @@ def _check_game(config: Config, name: str, where: str) -> None:
     if ("obstacle" in game) == ("metric" in game):
         raise InputError(f"{where}: needs either an obstacle or a metric, which is then sought")
     try:
+        check_size([game["cells"]] * game["dimension"], game["steps"], len(game["pairs"]))
         build_games(game | {"cells": min(game["cells"], _TRIAL_CELLS)})
     except InputError as error:
         raise InputError(f"{where}: {error}") from None

@@ -19,7 +19,7 @@ def recipe_path(root: Path, job: PlannedJob) -> Path:
     return root / "recipes" / f"{job.stage}-{job.digest[:20]}.json"
 
 
-def _is_current(root: Path, job: PlannedJob) -> bool:
+def is_current(root: Path, job: PlannedJob) -> bool:
     try:
         inputs = {name: _stored_checksum(root / name) for name in job.inputs}
         records = [read_record(root / output) for output in job.outputs]
@@ -37,4 +37,4 @@ def post_recipe(root: Path, job: PlannedJob) -> None:
     if not path.exists() or path.read_bytes() != content:
         with replacing(path) as partial:
             partial.write_bytes(content)
-    os.utime(path, (_LONG_AGO, _LONG_AGO) if _is_current(root, job) else None)
+    os.utime(path, (_LONG_AGO, _LONG_AGO) if is_current(root, job) else None)

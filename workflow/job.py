@@ -13,22 +13,30 @@ if TYPE_CHECKING:
 
 
 class Job:
-    def __init__(self, recipe_file: Path, threads: int) -> None:
+    def __init__(self, recipe_file: Path, threads: int, checkpoint_seconds: float) -> None:
         self._recipe = recipe = json.loads(recipe_file.read_bytes())
         self.root, self.threads = recipe_file.parents[1], threads
         self.stage, self.name, self.settings = recipe["stage"], recipe["name"], recipe["settings"]
         self.inputs, self.outputs = list(recipe["inputs"]), recipe["outputs"]
         self.digest = digest_of(recipe)
+        self.checkpoint = self.root / "checkpoints" / f"{recipe_file.stem}.npz"
+        self.checkpoint_seconds = checkpoint_seconds
         self._read: dict[str, Record] = {}
 
-    def read(self, name: str) -> "xr.Dataset":
-        from imfg.io.netcdf import open_whole
-
+    def checked(self, name: str) -> Path:
         path = self.root / name
         self._read[name] = check(path)
         if self._read[name].get("recipe") != self._recipe["inputs"][name]:
             raise ChecksumError(f"{path}: was made from other settings or code")
-        return open_whole(path)
+        return path
+
+    def read_bytes(self, name: str) -> bytes:
+        return self.checked(name).read_bytes()
+
+    def read(self, name: str) -> "xr.Dataset":
+        from imfg.io.netcdf import open_whole
+
+        return open_whole(self.checked(name))
 
     def read_all(self) -> list["xr.Dataset"]:
         return [self.read(name) for name in self.inputs]

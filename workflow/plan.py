@@ -1,25 +1,28 @@
 """Every job that a config asks for, each with the recipe that determines its outputs."""
 
 import csv
+import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 from imfg import methods
 from imfg.io.checksums import digest_of
+from imfg.schema import read_yaml
 from workflow import slices
 from workflow.slices import Config
 from workflow.sources import BASE, code_checksums
 
-# By stage, within a run's folder. Rules take their outputs from here.
+# By stage, within a run's folder. Rules take their outputs from here. Later jobs read the first.
 OUTPUTS = {
     "forward": ["data/clean/{name}.nc"],
     "noise": ["data/{name}.nc"],
     "invert": ["inversions/{name}.nc"],
     "errors": ["metrics/{name}.nc"],
     "figure": ["figures/{name}.png", "figures/{name}.pdf"],
-    "table": ["tables/{name}.csv", "tables/{name}.md", "tables/{name}.tex"],
-    "comparison": ["comparison.csv", "comparison.md"],
+    "table": [f"tables/{{name}}.{suffix}" for suffix in ("html", "csv", "md", "tex")],
+    "comparison": ["comparison.html", "comparison.csv", "comparison.md"],
+    "page": ["summary.html"],
     "variants": ["experiments/{name}.nc"],
     "experiment": ["experiments/{name}.csv", "experiments/{name}.md"],
 }
@@ -33,6 +36,12 @@ class PlannedJob:
     needs: tuple["PlannedJob", ...] = ()
     solvers: tuple[str, ...] = ()  # modules that the stage imports by name
     work: float = 0.0  # in passes over one value, for scheduling
+    size: int = 0  # the most space-time cells that it solves on at once
+    factor_bytes: int = 0
+
+    @property
+    def caption(self) -> str:
+        return _captions().get(self.name, "")
 
     @property
     def outputs(self) -> list[str]:
@@ -59,12 +68,21 @@ class PlannedJob:
         return digest_of(self.recipe)
 
 
+@cache
+def _captions() -> dict[str, str]:
+    return read_yaml(BASE / "workflow" / "report" / "captions.yaml")
+
+
 def _forward_work(settings: Config) -> float:
     return _size(settings["game"]) * float(settings["solver"]["iterations"])
 
 
 def _size(game: Config) -> int:
     return int(game["cells"] ** game["dimension"] * game["steps"] * len(game["pairs"]))
+
+
+def _largest(jobs: tuple[PlannedJob, ...]) -> int:
+    return max((job.size for job in jobs), default=0)
 
 
 def _inversion_work(chain: Config) -> float:
@@ -85,6 +103,7 @@ class Plan:
         for name, cases in config["tables"].items():
             self._add_exhibit("table", name, cases, ("errors",))
         self._add_comparison()
+        self._add_page()
         for name, experiment in config["experiments"].items():
             self._add_experiment(name, experiment)
 
@@ -97,23 +116,24 @@ class Plan:
     def _add_case(self, name: str) -> None:
         chain, game = slices.chain(self.config, name), self.config["cases"][name]["game"]
         generator, solver = _solver_modules(chain)
+        planned = partial(PlannedJob, size=_size(chain["forward"]["game"]))
         work = _forward_work(chain["forward"])
-        clean = self._add(PlannedJob("forward", game, chain["forward"], (), (generator,), work))
-        data = self._add(PlannedJob("noise", name, chain["noise"], (clean,)))
+        clean = self._add(planned("forward", game, chain["forward"], (), (generator,), work))
+        data = self._add(planned("noise", name, chain["noise"], (clean,)))
         work = _inversion_work(chain)
-        result = self._add(PlannedJob("invert", name, chain["invert"], (data,), (solver,), work))
+        result = self._add(planned("invert", name, chain["invert"], (data,), (solver,), work))
         errors = slices.errors(self.config, name)
         cold_iterations = errors.get("cold_solver", {}).get("iterations", 0)
-        work = _size(chain["forward"]["game"]) * chain["invert"]["snapshots"] * cold_iterations
+        work = result.size * chain["invert"]["snapshots"] * cold_iterations
         solvers = (methods.FORWARD["fista"],) if cold_iterations else ()
-        self._add(PlannedJob("errors", name, errors, (data, result), solvers, work))
+        self._add(planned("errors", name, errors, (data, result), solvers, work))
 
     def _add_exhibit(self, stage: str, name: str, cases: list[str], of: tuple[str, ...]) -> None:
         selected = self._selected(cases)
         if selected or name == "figure1":
             settings = {"cases": [slices.labels(self.config, case) for case in selected]}
             needs = tuple(self.jobs[earlier, case] for case in selected for earlier in of)
-            self._add(PlannedJob(stage, name, settings, needs))
+            self._add(PlannedJob(stage, name, settings, needs, size=_largest(needs)))
 
     def _add_comparison(self) -> None:
         with (BASE / "config" / "paper_values.csv").open(newline="") as file:
@@ -122,6 +142,12 @@ class Plan:
         needs = tuple(self.jobs["errors", case] for case in cases)
         settings = {"values": values, **self.config["comparison"]}
         self._add(PlannedJob("comparison", "comparison", settings, needs))
+
+    def _add_page(self) -> None:
+        stages = ("comparison", "figure", "table")
+        needs = tuple(job for stage in stages for job in self.jobs.values() if job.stage == stage)
+        captions = [[re.sub(r"(\d)", r" \1", job.name).capitalize(), job.caption] for job in needs]
+        self._add(PlannedJob("page", "page", {"captions": captions}, needs))
 
     def _add_experiment(self, name: str, experiment: Config) -> None:
         runs = []
@@ -132,7 +158,8 @@ class Plan:
             ]
             solvers = tuple(sorted({module for one in chains for module in _solver_modules(one)}))
             settings, work = {"case": case, "variants": chains}, sum(map(_inversion_work, chains))
-            runs.append(PlannedJob("variants", f"{name}/{case}", settings, (), solvers, work))
+            size = max(_size(one["forward"]["game"]) for one in chains)
+            runs.append(PlannedJob("variants", f"{name}/{case}", settings, (), solvers, work, size))
         if runs:
             self._add(PlannedJob("experiment", name, {}, tuple(map(self._add, runs))))
 

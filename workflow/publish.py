@@ -4,12 +4,18 @@ import shutil
 from pathlib import Path
 
 from imfg.io.checksums import check, replacing
+from workflow.freshness import is_current
+from workflow.plan import Plan
 
 REFERENCE = Path("results", "reference")
+_STAGES = ("figure", "table", "comparison", "experiment")
 
 
-def publish(root: Path, files: list[str]) -> None:
-    for path in map(Path, files):
-        check(path)
-        with replacing(REFERENCE / path.relative_to(root)) as partial:
-            shutil.copyfile(path, partial)
+def publish(plan: Plan) -> None:
+    """Experiments and studies are copied only where they have been run, and are current."""
+    for job in plan.jobs.values():
+        if job.stage in _STAGES and is_current(plan.root, job):
+            for output in (name for name in job.outputs if not name.endswith(".html")):
+                check(plan.root / output)
+                with replacing(REFERENCE / output) as partial:
+                    shutil.copyfile(plan.root / output, partial)

@@ -1,4 +1,4 @@
-"""Runs one job: python run.py RECIPE [THREADS]."""
+"""Runs one job: python run.py CHECKPOINT_SECONDS RECIPE THREADS."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 
-def main(recipe: str, threads: str = "1") -> None:
+def main(checkpoint_seconds: str, recipe: str, threads: str) -> None:
     # The kernels bring their own threads. BLAS's would compete with them and change the rounding.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
@@ -14,7 +14,7 @@ def main(recipe: str, threads: str = "1") -> None:
     from imfg.errors import ImfgError
     from workflow.job import Job
 
-    job = Job(Path(recipe), int(threads))
+    job = Job(Path(recipe), int(threads), float(checkpoint_seconds))
     try:
         import_module(f"workflow.scripts.{job.stage}").main(job)
     except ImfgError as error:

@@ -1,6 +1,7 @@
-"""Rows as CSV, Markdown and LaTeX. Text stays text in each."""
+"""Rows as CSV, Markdown, LaTeX and HTML. Text stays text in each."""
 
 import csv
+import html
 import io
 import math
 import re
@@ -76,12 +77,26 @@ def as_latex(columns: Sequence[Column], rows: Rows) -> str:
     return "\n".join([*top, *lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def write_table(job: Job, columns: Sequence[Column], rows: Rows, heading: str = "") -> None:
-    """Writes each of the job's outputs that is a table. The heading goes above the Markdown."""
-    formats = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex}
+def as_html(columns: Sequence[Column], rows: Rows) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        kinds = [' class="number"' if column.digits else "" for column in columns]
+        pairs = zip(kinds, map(html.escape, cells), strict=True)
+        return f"<tr>{''.join(f'<{tag}{kind}>{cell}</{tag}>' for kind, cell in pairs)}</tr>\n"
+
+    body = "".join(line("td", _cells(columns, row)) for row in rows)
+    return f"<table>\n{line('th', [column.title for column in columns])}{body}</table>\n"
+
+
+def write_table(job: Job, columns: Sequence[Column], rows: Rows, preface: str = "") -> None:
+    """Writes each of the job's outputs that is a table. The preface is our own plain text."""
+    formats = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex, ".html": as_html}
+    above = {".html": '<meta charset="utf-8">\n', ".md": ""}
+    if preface:
+        above = {
+            ".html": f"{above['.html']}<p>{html.escape(preface)}</p>\n",
+            ".md": f"{preface}\n\n",
+        }
     for output in job.outputs:
         suffix = PurePosixPath(output).suffix
         if suffix in formats:
-            job.write_text(
-                output, (heading if suffix == ".md" else "") + formats[suffix](columns, rows)
-            )
+            job.write_text(output, above.get(suffix, "") + formats[suffix](columns, rows))

@@ -6,6 +6,7 @@ import numpy as np
 
 from imfg.errors import InputError, SolverError
 from imfg.inverse.bilevel import alternating_gradient
+from imfg.inverse.checkpoint import Checkpoint
 from imfg.inverse.constraints import Constraints, starting_value
 from imfg.inverse.history import History
 from imfg.inverse.problem import InverseProblem, Run
@@ -29,9 +30,16 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     history = History(["misfit", "penalty", "projected_gradient"], iterations, xi, run)
     limit = _RUNAWAY * sum(grid.inner(flow, flow) for flow in problem.observed)
 
+    checkpoint, done = Checkpoint(problem, settings, run), 0
+    if state := checkpoint.load():
+        done, xi = int(state.pop("iteration")), state.pop("xi")
+        for level, flow in zip(games.levels, state.pop("flows"), strict=True):
+            level.flow = flow
+        history.state = state
+
     iterates = alternating_gradient(games, xi, step, constraints.project)
     with progress(run.label, iterations, "misfit") as report, np.errstate(all="ignore"):
-        for iteration, new in zip(range(1, iterations + 1), iterates, strict=False):
+        for iteration, new in zip(range(done + 1, iterations + 1), iterates, strict=False):
             move, xi = new - xi, new
             slope = math.sqrt(grid.cell_area * np.vdot(move, move)) / step
             if not (games.misfit + games.penalty < limit and math.isfinite(slope)):
@@ -41,11 +49,15 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
                 )
             history.add(iteration, xi, games.misfit, games.penalty, slope)
             report(iteration, games.misfit)
+            if checkpoint.is_due:
+                flows = [level.flow for level in games.levels]
+                checkpoint.save({"iteration": iteration, "xi": xi, "flows": flows} | history.state)
+    resumed = {"resumed_at": done, "earlier_seconds": checkpoint.earlier_seconds} if done else {}
     return Solution(
         xi,
         Status.ITERATION_LIMIT,
         history.numbers(),
-        {"step": step},
+        {"step": step, **resumed},
         history.maps(),
         history.snapshots(),
     )

@@ -53,7 +53,8 @@ def run_inversion(
     began = time.perf_counter()
     solution = solver.solve(problem, settings, run)
     result = result_dataset(problem, solution)
-    result.attrs = run_attributes(method, settings, time.perf_counter() - began) | result.attrs
+    seconds = time.perf_counter() - began + result.attrs.pop("earlier_seconds", 0)
+    result.attrs = run_attributes(method, settings, seconds) | result.attrs
     if run.score:
         result.attrs["relative_error"] = run.score(solution.value)
     return result

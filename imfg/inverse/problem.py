@@ -31,3 +31,4 @@ class Run:
     score: Callable[[Array], float] | None = None  # recorded for each iterate, never acted on
     snapshots: int = 0  # how many iterates to keep, spread over the run
     checkpoint: Path | None = None
+    checkpoint_seconds: float = 60.0

@@ -10,6 +10,7 @@ from imfg.errors import InputError
 from imfg.game import QUADRATURES, Game
 from imfg.grid import Array, Grid
 from imfg.inverse.unknowns import Metric, Obstacle, Unknown, eigenvalues
+from imfg.limits import check_size
 
 
 def flow_dimensions(grid: Grid) -> dict[str, tuple[str, ...]]:
@@ -43,6 +44,7 @@ def _axis(data: xr.Dataset, name: str) -> tuple[int, float, float]:
 def read_grid(data: xr.Dataset) -> Grid:
     axes = [_axis(data, name) for name in (("y", "x") if "y" in data.dims else ("x",))]
     steps, first, dt = _axis(data, "t")
+    check_size([count for count, _, _ in axes], steps, data.sizes.get("observation", 1))
     return Grid(
         cells=tuple(count for count, _, _ in axes),
         steps=steps,

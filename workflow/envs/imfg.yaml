@@ -1,2 +1,15 @@
+# What a job imports. Jobs run in the Python that started Snakemake, so install these there;
+# uv.lock pins the versions that the results were made with.
 channels: [conda-forge]
-dependencies: [python>=3.11]
+dependencies:
+  - python>=3.11
+  - jsonschema>=4.18
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - pyyaml>=6
+  - scipy>=1.13
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - xarray>=2025.1

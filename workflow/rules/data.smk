@@ -7,11 +7,15 @@ rule forward:
     log:
         PIPELINE.log("forward"),
     priority: PIPELINE.priority("forward")
+    conda:
+        "../envs/imfg.yaml"
     threads: PIPELINE.threads
+    resources:
+        **PIPELINE.resources("forward"),
     params:
         launcher=PIPELINE.launcher,
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB
 
 
 rule noise:
@@ -23,7 +27,12 @@ rule noise:
     log:
         PIPELINE.log("noise"),
     priority: PIPELINE.priority("noise")
+    conda:
+        "../envs/imfg.yaml"
+    threads: 1
+    resources:
+        **PIPELINE.resources("noise"),
     params:
         launcher=PIPELINE.launcher,
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB

@@ -4,16 +4,20 @@ rule variants:
         unpack(PIPELINE.inputs("variants")),
     output:
         PIPELINE.outputs("variants"),
-    wildcard_constraints:
-        name="[^/]+/[^/]+",
     log:
         PIPELINE.log("variants"),
+    wildcard_constraints:
+        name="[^/]+/[^/]+",
     priority: PIPELINE.priority("variants")
+    conda:
+        "../envs/imfg.yaml"
     threads: PIPELINE.threads
+    resources:
+        **PIPELINE.resources("variants"),
     params:
         launcher=PIPELINE.launcher,
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB
 
 
 rule experiment:
@@ -25,10 +29,15 @@ rule experiment:
     log:
         PIPELINE.log("experiment"),
     priority: PIPELINE.priority("experiment")
+    conda:
+        "../envs/imfg.yaml"
+    threads: 1
+    resources:
+        **PIPELINE.resources("experiment"),
     params:
         launcher=PIPELINE.launcher,
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB
 
 
 rule experiments:

@@ -7,11 +7,15 @@ rule invert:
     log:
         PIPELINE.log("invert"),
     priority: PIPELINE.priority("invert")
+    conda:
+        "../envs/imfg.yaml"
     threads: PIPELINE.threads
+    resources:
+        **PIPELINE.resources("invert"),
     params:
         launcher=PIPELINE.launcher,
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB
 
 
 rule errors:
@@ -23,8 +27,12 @@ rule errors:
     log:
         PIPELINE.log("errors"),
     priority: PIPELINE.priority("errors")
+    conda:
+        "../envs/imfg.yaml"
     threads: PIPELINE.threads
+    resources:
+        **PIPELINE.resources("errors"),
     params:
         launcher=PIPELINE.launcher,
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB

@@ -3,14 +3,23 @@ rule figure:
     input:
         unpack(PIPELINE.inputs("figure")),
     output:
-        PIPELINE.outputs("figure"),
+        [
+            report(path, "../report/caption.rst", category="Figures")
+            for path in PIPELINE.outputs("figure")
+        ],
     log:
         PIPELINE.log("figure"),
     priority: PIPELINE.priority("figure")
+    conda:
+        "../envs/imfg.yaml"
+    threads: 1
+    resources:
+        **PIPELINE.resources("figure"),
     params:
         launcher=PIPELINE.launcher,
+        caption=PIPELINE.caption("figure"),
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB
 
 
 rule table:
@@ -18,14 +27,23 @@ rule table:
     input:
         unpack(PIPELINE.inputs("table")),
     output:
-        PIPELINE.outputs("table"),
+        [
+            report(path, "../report/caption.rst", category="Tables")
+            for path in PIPELINE.outputs("table")
+        ],
     log:
         PIPELINE.log("table"),
     priority: PIPELINE.priority("table")
+    conda:
+        "../envs/imfg.yaml"
+    threads: 1
+    resources:
+        **PIPELINE.resources("table"),
     params:
         launcher=PIPELINE.launcher,
+        caption=PIPELINE.caption("table"),
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB
 
 
 rule comparison:
@@ -33,14 +51,43 @@ rule comparison:
     input:
         unpack(PIPELINE.inputs("comparison")),
     output:
-        PIPELINE.outputs("comparison"),
+        [
+            report(path, "../report/caption.rst", category="Verdicts")
+            for path in PIPELINE.outputs("comparison")
+        ],
     log:
         PIPELINE.log("comparison"),
     priority: PIPELINE.priority("comparison")
+    conda:
+        "../envs/imfg.yaml"
+    threads: 1
+    resources:
+        **PIPELINE.resources("comparison"),
+    params:
+        launcher=PIPELINE.launcher,
+        caption=PIPELINE.caption("comparison"),
+    shell:
+        JOB
+
+
+rule page:
+    """Put every figure, table and verdict on one page."""
+    input:
+        unpack(PIPELINE.inputs("page")),
+    output:
+        PIPELINE.outputs("page"),
+    log:
+        PIPELINE.log("page"),
+    priority: PIPELINE.priority("page")
+    conda:
+        "../envs/imfg.yaml"
+    threads: 1
+    resources:
+        **PIPELINE.resources("page"),
     params:
         launcher=PIPELINE.launcher,
     shell:
-        "{params.launcher} {input.recipe:q} {threads} > {log:q} 2>&1"
+        JOB
 
 
 for exhibit in [*config["figures"], *config["tables"]]:
@@ -56,6 +103,8 @@ rule reference:
     """Copy to results/reference. It declares no outputs, so a fresh clone still computes them."""
     input:
         PIPELINE.files("figure", "table", "comparison"),
+    log:
+        PIPELINE.root / "logs" / "reference.log",
     localrule: True
     run:
-        publish(PIPELINE.root, input)
+        publish(PIPELINE.plan)

@@ -9,6 +9,7 @@ properties:
   grid: {$ref: "#/$defs/grid"}
   seed: {$ref: "#/$defs/seed"}
   threads: {$ref: "#/$defs/count"}
+  checkpoint_seconds: {$ref: "#/$defs/non_negative"}
   select: {type: [array, "null"], items: {type: string}, minItems: 1}
   as_run: {$ref: "#/$defs/as_run"}
   generator: {$ref: "#/$defs/generator"}

@@ -38,9 +38,6 @@ def main(job: Job) -> None:
             row["cause"] = causes.get(value["id"], job.settings["unexplained"])
         rows.append(row)
     counts = Counter(row["verdict"] for row in rows)
-    tally = ", ".join(f"{counts[name]} `{name}`" for name in VERDICTS)
-    heading = (
-        f"# Our numbers beside the paper's\n\nOf {len(rows)} values: {tally}. `matches` is within "
-        "2% or the paper's rounding, and `close` within 20%.\n\n"
-    )
-    write_table(job, _COLUMNS, rows, heading)
+    tally = ", ".join(f'{counts[name]} "{name}"' for name in VERDICTS)
+    rule = '"matches" is within 2% or the paper\'s rounding, and "close" within 20%.'
+    write_table(job, _COLUMNS, rows, f"Of {len(rows)} values: {tally}. {rule}")

@@ -1,6 +1,6 @@
 """A case's inversion."""
 
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -25,16 +25,16 @@ def _hints(observation: xr.Dataset, wanted: dict[str, bool]) -> dict[str, Any]:
     return hints
 
 
-def recover(
-    observation: xr.Dataset, settings: dict[str, Any], threads: int, checkpoint: Path | None = None
-) -> xr.Dataset:
+def recover(observation: xr.Dataset, settings: dict[str, Any], run: Run) -> xr.Dataset:
     method = settings["method"]
     solver = settings["solver"] | _hints(observation, settings["from_truth"])
-    run = Run(threads, method, snapshots=settings["snapshots"], checkpoint=checkpoint)
+    run = replace(run, label=method, snapshots=settings["snapshots"])
     measure = settings["error_measure"]
     return run_inversion(observation, settings["unknown"], method, solver, run, measure)
 
 
 def main(job: Job) -> None:
     (observation,) = job.read_all()
-    job.write_dataset(recover(observation, job.settings, job.threads))
+    run = Run(job.threads, checkpoint=job.checkpoint, checkpoint_seconds=job.checkpoint_seconds)
+    job.write_dataset(recover(observation, job.settings, run))
+    job.checkpoint.unlink(missing_ok=True)

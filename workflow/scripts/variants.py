@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from imfg.errors import SolverError
+from imfg.inverse.problem import Run
 from imfg.io.checksums import digest_of
 from imfg.noise import add_noise
 from workflow.job import Job
@@ -21,7 +22,7 @@ def main(job: Job) -> None:
             if game not in clean:
                 clean[game] = generate(variant["forward"], job.threads)
             observation = add_noise(clean[game], **variant["noise"])
-            result = recover(observation, variant["invert"], job.threads)
+            result = recover(observation, variant["invert"], Run(job.threads))
         except SolverError as error:
             # In an experiment a divergence is a finding.
             status = str(error).split(";")[0]

@@ -1,0 +1,39 @@
+"""The compiled solvers against the NumPy reference, and two threads against one."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from benchmarks.problems import Benchmark
+from benchmarks.timing import Line, Work, per_iteration, seconds
+
+
+def _versus(compiled: Work, reference: Work, ours: float, theirs: float) -> str:
+    expected = reference(3)
+    difference = np.abs(compiled(3) - expected).max() / np.abs(expected).max()
+    times = f"{1e3 * ours:.3g} ms against {1e3 * theirs:.3g}"
+    return f"{theirs / ours:.1f}x  ({times}; three steps differ by {difference:.0e})"
+
+
+def _iteration(compiled: Work, reference: Work, iterations: int) -> str:
+    times = per_iteration((compiled, 6 * iterations), (reference, iterations), rounds=7)
+    return _versus(compiled, reference, *times)
+
+
+def measure() -> Iterator[Line]:
+    # Once a large block has been freed, malloc keeps NumPy's temporaries. That favours the reference.
+    np.empty(4_000_000)
+    bars, sheared = Benchmark("twobar-0"), Benchmark("metric2d", data_iterations=1000)
+    yield "AGM iteration, obstacle", _iteration(bars.agm, bars.reference_agm, 8)
+    yield "AGM iteration, 2D metric", _iteration(sheared.agm, sheared.reference_agm, 4)
+    yield "FISTA iteration", _iteration(bars.fista, bars.reference_fista, 50)
+
+    line = Benchmark("wave")
+    times = (seconds(partial(work, 5000)) for work in (line.agm, line.reference_agm))
+    yield "1D inversion, 5000 iterations", _versus(line.agm, line.reference_agm, *times)
+
+    large = Benchmark("twobar-0", 128, 32, data_iterations=100)
+    for name, problem in (("128x128x32", large), ("2D metric, four observations", sheared)):
+        one, two = per_iteration((problem.agm, 15), (partial(problem.agm, threads=2), 15), rounds=5)
+        yield f"Two threads, {name}", f"{one / two:.2f}x"

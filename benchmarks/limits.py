@@ -1,0 +1,55 @@
+"""How far an AGM iteration is from this machine's limits, and whether its loops are vectorized."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.problems import Benchmark
+from benchmarks.timing import Line, per_iteration, seconds
+from imfg.kernels import continuity, objective, simd
+from imfg.kernels.engine import Engine
+
+# Counted from the kernels' source, for one cell at 64x64x16: (times in an iteration, flops, bytes
+# to and from arrays larger than a slab).
+PASSES = {"projection": (10, 145, 136), "gradient": (6, 77, 48), "Hessian product": (4, 60, 72)}
+
+
+def _vector_share(kernel: Any, *arguments: Any) -> str:
+    """Of the floating-point instructions in a fresh compilation, its callees included."""
+    njit: Any = numba.njit
+    fresh = njit(error_model="numpy")(kernel.py_func)
+    fresh(*arguments)
+    assembly = next(iter(fresh.inspect_asm().values()))
+    kinds = re.findall(r"\bv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\b", assembly)
+    if not kinds:
+        return "not counted, since this is not x86"
+    return f"{kinds.count('p')} of {len(kinds)} take {simd.LANES} values at once"
+
+
+def measure() -> Iterator[Line]:
+    problem = Benchmark("twobar-0", data_iterations=300)
+    matrix, tape = np.random.default_rng(0).random((1000, 1000)), np.ones((2, 10**6))
+    flop_rate = 2e9 / min(seconds(lambda: matrix @ matrix) for _ in range(20))
+    byte_rate = tape.nbytes / min(seconds(lambda: np.copyto(*tape)) for _ in range(50))
+    (time,) = per_iteration((problem.agm, 50), rounds=7)
+    flops, moved = (
+        problem.grid.centre_count * sum(row[0] * row[column] for row in PASSES.values())
+        for column in (1, 2)
+    )
+    yield "Matrix product; copy", f"{flop_rate / 1e9:.0f} GFlop/s; {byte_rate / 1e9:.0f} GB/s"
+    yield "An iteration", f"{flops / 1e6:.0f} MFlop, {moved / 1e6:.0f} MB, {1e3 * time:.1f} ms"
+    yield "Its share of the matrix-product rate", f"{flops / time / flop_rate:.0%}"
+    yield "Its share of the copy rate", f"{moved / time / byte_rate:.0%}"
+
+    engine = Engine(problem.games[0])
+    team, costs = (engine._members[0], engine.geometry), engine.costs
+    flow, out = engine.layout.pack(problem.observed[0]), engine.layout.flows(1)[0]
+    for name, kernel, arguments in (
+        ("projection", continuity.project, (engine.spectrum, out, costs.initial, 1.0, 0.1)),
+        ("gradient", objective.gradient_step, (costs, flow, 1.0, 1.0, out)),
+        ("Hessian", objective.hessian_step, (costs, flow, flow, 1.0, 1.0, out, costs.metric, 0.0)),
+    ):
+        yield f"Arithmetic instructions, {name}", _vector_share(kernel, *team, *arguments)

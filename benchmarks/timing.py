@@ -1,0 +1,42 @@
+"""Timing by turns, so that a busy moment on the machine falls on both sides of a ratio."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+Line = tuple[str, str]  # what was measured, and the figure
+Work = Callable[[int], Any]  # does this many iterations
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def per_iteration(*contenders: tuple[Work, int], rounds: int = 3) -> list[float]:
+    """The best round of each, less the set-up that a run of one iteration has too."""
+
+    def best(runs: list[tuple[Work, int]]) -> list[float]:
+        times = [[seconds(lambda: work(n)) for work, n in runs] for _ in range(rounds)]  # noqa: B023
+        return [min(column) for column in zip(*times, strict=True)]
+
+    short, long = best([(work, 1) for work, _ in contenders]), best(list(contenders))
+    return [(b - a) / (n - 1) for a, b, (_, n) in zip(short, long, contenders, strict=True)]
+
+
+def run_measured(
+    command: list[str], folder: str, environment: Mapping[str, str] | None = None
+) -> tuple[float, int]:
+    """A program's seconds, and the peak memory in bytes of the largest of its processes."""
+    began, quiet = time.perf_counter(), subprocess.DEVNULL
+    with subprocess.Popen(
+        command, cwd=folder, env=environment, stdout=quiet, stderr=quiet
+    ) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+    return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)

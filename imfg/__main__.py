@@ -1,0 +1,5 @@
+import sys
+
+from imfg.cli import main
+
+sys.exit(main())

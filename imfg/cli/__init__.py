@@ -1,0 +1,29 @@
+"""The `imfg` command. A subcommand's module is imported only when it runs."""
+
+import os
+import shlex
+import sys
+from importlib import import_module
+
+from imfg.cli.parser import parse
+from imfg.errors import ImfgError
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    arguments = parse(argv)
+    arguments.command_line = shlex.join(["imfg", *argv])
+    # Solvers ask for the threads that they can use; idle ones would spin against them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        import_module(f"imfg.cli.{arguments.command}").run(arguments)
+    except ImfgError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("error: out of memory; use a smaller grid", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    return 0

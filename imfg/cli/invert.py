@@ -1,0 +1,23 @@
+"""`imfg invert`."""
+
+from argparse import Namespace
+
+from imfg.cli import files
+from imfg.inverse.api import run_inversion
+from imfg.inverse.problem import Run
+from imfg.io.netcdf import read_dataset, write_dataset
+
+
+def run(arguments: Namespace) -> None:
+    output = arguments.output
+    files.check_outputs([arguments.input, arguments.settings], [output, arguments.plot])
+    settings, observation = files.solver_settings(arguments), read_dataset(arguments.input)
+    checkpoint = output.with_name(f"{output.name}.checkpoint")
+    how = Run(
+        arguments.threads, None if arguments.quiet else arguments.method, checkpoint=checkpoint
+    )
+    with files.naming(arguments.input):
+        result = run_inversion(observation, arguments.unknown, arguments.method, settings, how)
+    record = files.record(arguments, result)
+    write_dataset(result, output, record)
+    checkpoint.unlink(missing_ok=True)

@@ -1,0 +1,110 @@
+"""The command line's arguments and help."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from imfg import __version__, methods
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def _command(commands: Any, name: str, summary: str, more: str, example: str) -> Any:
+    return commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}. {more}",
+        epilog=f"example: imfg {name} {example}",
+        allow_abbrev=False,
+    )
+
+
+def _output(parser: Any, name: str) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar=name, help="the NetCDF file to write"
+    )
+
+
+def _solver_options(parser: Any, names: dict[str, str], default: str) -> None:
+    add = parser.add_argument
+    add("--method", choices=list(names), default=default, help="the solver (default: %(default)s)")
+    add("--iterations", type=_count, metavar="N", help="the most iterations to take")
+    add("--settings", type=Path, metavar="FILE.yaml", help="the solver's settings, as 'key: value'")
+    add("--threads", type=_count, default=1, metavar="N", help="threads to use (default: 1)")
+    add("--quiet", action="store_true", help="print no progress")
+
+
+def _add_forward(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "forward",
+        "solve a game for its equilibrium",
+        "The game holds initial_density and target_density, an obstacle or a metric if any, and "
+        "the attributes entropy_weight and terminal_weight.",
+        "game.nc -o crowd.nc",
+    )
+    parser.add_argument("input", type=Path, metavar="GAME.nc", help="the game")
+    _output(parser, "OBS.nc")
+    _solver_options(parser, methods.FORWARD, methods.DEFAULT_FORWARD)
+
+
+def _add_invert(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "invert",
+        "recover the obstacle or the metric from density and flux",
+        "If the file holds the field being sought, it is used to report the error, and no solver "
+        "sees it. An interrupted agm run goes on from its checkpoint when it is started again.",
+        "crowd.nc --unknown obstacle -o map.nc --plot map.png",
+    )
+    add = parser.add_argument
+    add("input", type=Path, metavar="OBS.nc", help="the observation")
+    add("--unknown", choices=methods.UNKNOWNS, required=True, help="what to recover")
+    _output(parser, "RESULT.nc")
+    add("--plot", type=Path, metavar="FILE.png", help="also draw the result (.png, .pdf or .svg)")
+    _solver_options(parser, methods.INVERSE, methods.DEFAULT_INVERSE)
+
+
+def _add_verify(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "verify",
+        "check a file or a whole run against its checksums",
+        "A file of the pipeline is traced back through its inputs, and must come from today's code "
+        "and the run's config. The exit status is 1 if there is a fault.",
+        "results/paper",
+    )
+    parser.add_argument("path", type=Path, metavar="PATH", help="a file or a folder")
+
+
+def _add_replicate(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "replicate",
+        "run the paper's pipeline into ./results",
+        "Every other argument goes to Snakemake: targets such as figure3, table1 or studies, and "
+        "options such as --cores N (default: all), --configfile FILE, --dry-run or --report.",
+        "figure3 --cores 2",
+    )
+    parser.usage = "imfg replicate [-h] [--coarse] [SNAKEMAKE ARGUMENTS]"
+    parser.add_argument("--coarse", action="store_true", help="on a small grid, in results/coarse")
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="imfg",
+        description="Inverse mean-field games: recover the costs that a crowd was responding to.",
+    )
+    parser.add_argument("--version", action="version", version=f"imfg {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for add in (_add_forward, _add_invert, _add_verify, _add_replicate):
+        add(commands)
+    arguments, others = parser.parse_known_args(argv)
+    if others and arguments.command != "replicate":
+        commands.choices[arguments.command].error(f"unrecognized arguments: {' '.join(others)}")
+    arguments.others = others
+    return arguments

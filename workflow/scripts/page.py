@@ -1,0 +1,31 @@
+"""One offline page with every figure, table, caption and verdict."""
+
+import base64
+import html
+from pathlib import PurePosixPath
+
+from workflow.job import Job
+
+_STYLE = """<style>
+.imfg { max-width: 70em; margin: auto; font-family: sans-serif; line-height: 1.4 }
+.imfg h2 { font-size: 1.3em; font-weight: bold; margin: 1.5em 0 0.3em }
+.imfg p { margin: 0.5em 0 }
+.imfg img { max-width: 100% }
+.imfg table { border-collapse: collapse }
+.imfg th, .imfg td { padding: 0.2em 0.7em; border-bottom: 1px solid #ccc; text-align: left }
+.imfg .number { text-align: right; font-variant-numeric: tabular-nums }
+</style>"""
+
+
+def main(job: Job) -> None:
+    parts = []
+    for name, (title, caption) in zip(job.inputs, job.settings["captions"], strict=True):
+        content, title = job.read_bytes(name), html.escape(title)
+        if PurePosixPath(name).suffix == ".png":
+            image = base64.b64encode(content).decode()
+            body = f'<img alt="{title}" src="data:image/png;base64,{image}">'
+        else:
+            body = content.decode()
+        parts.append(f"<h2>{title}</h2>\n<p>{html.escape(caption)}</p>\n{body}")
+    head = f'<!DOCTYPE html>\n<meta charset="utf-8">\n{_STYLE}\n<div class="imfg">'
+    job.write_text(job.outputs[0], "\n".join([head, *parts, "</div>\n"]))
