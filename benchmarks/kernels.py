@@ -22,7 +22,7 @@ def _iteration(compiled: Work, reference: Work, iterations: int) -> str:
 
 
 def measure() -> Iterator[Line]:
-    # Once a large block has been freed, malloc keeps NumPy's temporaries. That favours the reference.
+    # After freeing a large block, malloc reuses temporaries, which favours the reference.
     np.empty(4_000_000)
     bars, sheared = Benchmark("twobar-0"), Benchmark("metric2d", data_iterations=1000)
     yield "AGM iteration, obstacle", _iteration(bars.agm, bars.reference_agm, 8)

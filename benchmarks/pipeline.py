@@ -20,6 +20,6 @@ def measure() -> Iterator[Line]:
         yield "The largest job's peak memory", f"{peak / 1e6:.0f} MB"
         again = min(run_measured(command, folder, environment)[0] for _ in range(3))
         yield "A second run", f"{again:.1f} s"
-    program = [Path(sys.executable).with_name("imfg"), "--help"]
+    program = [str(Path(sys.executable).with_name("imfg")), "--help"]
     helped = min(seconds(lambda: subprocess.check_output(program)) for _ in range(5))
     yield "imfg --help", f"{helped:.2f} s"

@@ -7,6 +7,7 @@ from imfg.errors import InputError
 
 MAX_CENTRES = 2**25  # cells x time steps x observations; 1024 x 1024 x 32
 MAX_ALONG_AN_AXIS = 4096
+MAX_FACTOR_BYTES = 16 * 10**9
 _BYTES_PER_CENTRE = 500  # of AGM with five inner steps, data included
 
 
@@ -26,4 +27,20 @@ def check_size(cells: Sequence[int], steps: int, observations: int = 1) -> None:
             f"a grid of {shape} cells, {steps} time steps and {observations} observation(s) would "
             f"need about {in_gigabytes(memory_needed(centres))} of memory; the limit is "
             f"{MAX_CENTRES:,} values in all, and {MAX_ALONG_AN_AXIS} along one axis"
+        )
+
+
+def factor_bytes(cells: Sequence[int], steps: int) -> int:
+    """Of Newton's method at its peak, from the growth of a nested dissection's fronts."""
+    per_cell = 6.0 if len(cells) == 1 else max(8.0 * math.log2(min(cells)), 12.0)
+    return int(8 * math.prod(cells) * steps**2 * per_cell)
+
+
+def check_factor_size(cells: Sequence[int], steps: int, observations: int = 1) -> None:
+    needed = factor_bytes(cells, steps) * observations
+    if needed > MAX_FACTOR_BYTES:
+        raise InputError(
+            f"Newton's method would need about {in_gigabytes(needed)} of memory on this grid, and "
+            f"the limit is {in_gigabytes(MAX_FACTOR_BYTES)}; use fewer cells or time steps, or one "
+            "of the methods fista, direct and agm"
         )

@@ -5,10 +5,15 @@ from types import ModuleType
 
 from imfg.errors import InputError
 
-FORWARD = {"fista": "imfg.equilibrium.fista"}
-INVERSE = {"agm": "imfg.inverse.agm"}
-UNKNOWNS = ("obstacle", "metric")
-DEFAULT_FORWARD, DEFAULT_INVERSE = "fista", "agm"
+FORWARD = {"newton": "imfg.equilibrium.newton", "fista": "imfg.equilibrium.fista"}
+INVERSE = {
+    "auto": "imfg.inverse.auto",
+    "agm": "imfg.inverse.agm",
+    "direct": "imfg.inverse.direct",
+    "gauss-newton": "imfg.inverse.gauss_newton",
+}
+UNKNOWNS = ("obstacle", "metric", "both")
+DEFAULT_FORWARD, DEFAULT_INVERSE = "newton", "auto"
 
 
 def load(methods: dict[str, str], name: str) -> ModuleType:

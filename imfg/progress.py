@@ -11,7 +11,7 @@ _LINES = 10
 
 
 @contextmanager
-def progress(label: str | None, total: int, quantity: str) -> Iterator[Report]:
+def progress(label: str | None, total: int, quantity: str, every: int = 0) -> Iterator[Report]:
     """Yields report(iterations done, value of the quantity). With no label it prints nothing."""
     if label is None:
         yield lambda done, value: None
@@ -29,7 +29,7 @@ def progress(label: str | None, total: int, quantity: str) -> Iterator[Report]:
         began = time.perf_counter()
 
         def print_line(done: int, value: float) -> None:
-            if done % max(total // _LINES, 1) == 0:
+            if done % (every or max(total // _LINES, 1)) == 0:
                 seconds = time.perf_counter() - began
                 line = f"{label}: {done}/{total}, {quantity} {value:.6g}, {seconds:.1f} s"
                 print(line, file=sys.stderr, flush=True)

@@ -19,9 +19,13 @@ def definitions() -> dict[str, Schema]:
 
 def complete(method: str, given: Mapping[str, Any], origin: str = "settings") -> Settings:
     rules = definitions()[method]["properties"]
-    # From Python, a whole field can stand where a file gives numbers.
+    # From Python, a whole field can stand where a file gives numbers, and a function for a name.
     fields = {
-        k: v for k, v in given.items() if k in ("start", "known") and getattr(v, "shape", None)
+        key: value
+        for key, value in given.items()
+        if (key in ("start", "known") and getattr(value, "shape", None))
+        or (key == "regularizer" and callable(value))
+        if key in rules
     }
     plain = {key: value for key, value in given.items() if key not in fields}
     schema = {"$ref": f"#/$defs/{method}", "$defs": definitions()}

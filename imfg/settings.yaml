@@ -6,8 +6,23 @@ $defs:
   seed: {type: integer, minimum: 0}
   decrease: {enum: [textbook, volume, none]}
   interval: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
-  bounds: {type: array, items: {type: [number, "null"]}, minItems: 2, maxItems: 2}
-  entries: {type: [number, array], items: {type: number}}
+  bounds:
+    type: [array, object]
+    items: &bound {type: [number, "null"]}
+    minItems: 2
+    maxItems: 2
+    additionalProperties: false
+    properties:
+      obstacle: &pair {type: array, items: *bound, minItems: 2, maxItems: 2}
+      metric: *pair
+  entries: {type: [number, array], items: *bound}
+  regularizer:
+    enum: [auto, none, total-variation, smoothness, smoothness-2, smoothness-3, smoothness-4]
+  weight:
+    type: [number, string]
+    minimum: 0
+    pattern: ^auto$
+    errorHint: is neither 'auto' nor a number, 0 or more
   start:
     type: [number, array, string, "null"]
     items: {type: number}
@@ -37,6 +52,13 @@ $defs:
       floor: {$ref: "#/$defs/positive", default: 1.0e-6}
       extrapolation_floor: {$ref: "#/$defs/positive", default: 1.0e-6}
 
+  newton:
+    type: object
+    additionalProperties: false
+    properties:
+      iterations: {$ref: "#/$defs/count", default: 200}
+      tolerance: {$ref: "#/$defs/non_negative", default: 1.0e-9}
+
   agm:
     type: object
     additionalProperties: false
@@ -53,3 +75,27 @@ $defs:
       seed: {$ref: "#/$defs/seed", default: 1}
       bounds: {$ref: "#/$defs/bounds", default: [null, null]}
       known: {$ref: "#/$defs/known", default: []}
+
+  direct:
+    type: object
+    additionalProperties: false
+    properties: &least_squares
+      regularizer: {$ref: "#/$defs/regularizer", default: smoothness}
+      weight: {$ref: "#/$defs/weight", default: auto}
+      empty: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1, default: 0.01}
+      start: {$ref: "#/$defs/start", default: null}
+      seed: {$ref: "#/$defs/seed", default: 1}
+      bounds: {$ref: "#/$defs/bounds", default: [null, null]}
+      known: {$ref: "#/$defs/known", default: []}
+
+  gauss-newton: &gauss_newton
+    type: object
+    additionalProperties: false
+    properties:
+      <<: *least_squares
+      regularizer: {$ref: "#/$defs/regularizer", default: auto}
+      noise: {enum: [auto, plain], default: auto}
+      iterations: {$ref: "#/$defs/count", default: 30}
+      tolerance: {$ref: "#/$defs/non_negative", default: 5.0}
+
+  auto: *gauss_newton

@@ -9,8 +9,11 @@ from imfg.grid import Array
 class Status(StrEnum):
     """The stopping test that fired."""
 
+    CONVERGED = "converged"  # the tolerance was met
+    EMPTY_REGIONS = "empty_regions"  # settled, with a barrier holding up densities that underflow
     SMALL_STEP = "small_step"  # the iterate stopped moving, which is weaker than convergence
     ITERATION_LIMIT = "iteration_limit"
+    NO_DESCENT = "no_descent"  # no shorter step lowered the objective either
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ _RUNAWAY = 1e6  # a change of this many times the starting density is no longer 
 
 def solve(game: Game, settings: Settings, threads: int = 1, label: str | None = None) -> Solution:
     """Starts from density 1 and no flux. Steps are given as multiples of dt."""
+    game.require_plain("fista")
     grid, engine = game.grid, Engine(game, threads)
     flow, ahead, new = (engine.layout.pack(grid.resting(1.0)) for _ in range(3))
     rule = backtracking(grid, settings, _SHRINK)

@@ -23,6 +23,11 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     grid, unknown, iterations = problem.grid, problem.unknown, settings["iterations"]
     if not all(np.isfinite(flow).all() for flow in problem.observed):
         raise InputError("agm needs density and flux everywhere, and some values are missing")
+    if unknown.kind == "both":
+        raise InputError("unknown: agm seeks an obstacle or a metric, not both; use auto")
+    if problem.assumed:
+        raise InputError(f"{problem.assumed[0]}: is missing, and agm needs it; use auto")
+    problem.games[0].require_plain("agm")
     step = settings["step"] or _DEFAULT_STEPS[unknown.kind]
     constraints = Constraints(unknown, grid, settings)
     xi = constraints.impose_known(starting_value(unknown, settings))

@@ -1,12 +1,13 @@
 """What a user knows beforehand: where to start, bounds, and cells of known value."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from imfg.errors import InputError
 from imfg.grid import Array, Grid
-from imfg.inverse.unknowns import Unknown, as_field
+from imfg.inverse.unknowns import Single, Unknown, as_field
 from imfg.settings import Settings
 
 _START_STREAM = 1  # keeps a random start independent of noise drawn with the same seed
@@ -30,22 +31,38 @@ def starting_value(unknown: Unknown, settings: Settings) -> Array:
 class Constraints:
     def __init__(self, unknown: Unknown, grid: Grid, settings: Settings) -> None:
         self.unknown = unknown
-        self.lower, self.upper = settings["bounds"]
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise InputError(f"bounds: {self.lower:g} is not below {self.upper:g}")
-        if unknown.kind != "obstacle" and any(b is not None and b <= 0 for b in settings["bounds"]):
-            raise InputError("bounds: a metric's eigenvalues must stay positive")
+        self._bounds = _bounds(unknown, settings["bounds"])
         self.known = _known_values(unknown, grid, settings["known"])
         self.is_known = np.isfinite(self.known)
-        # A bound or a known cell fixes the constant that an obstacle is otherwise free to gain.
-        self.is_anchored = bool(self.is_known.any()) or settings["bounds"] != [None, None]
 
     def impose_known(self, value: Array) -> Array:
         return np.where(self.is_known, self.known, value)
 
+    def clipper(self, part: Single) -> Callable[[Array], Array]:
+        return lambda value: part.clip(value, *self._bounds[part.kind])
+
     def project(self, value: Array) -> Array:
-        value = self.unknown.clip(value, self.lower, self.upper)
-        return self.impose_known(value) if self.is_anchored else self.unknown.normalize(value)
+        parts = []
+        for part, entries in self.unknown.parts:
+            clipped = self.clipper(part)(value[entries])
+            # A bound or a known cell fixes the constant that an obstacle is otherwise free to gain.
+            is_anchored = self.is_known[entries].any() or self._bounds[part.kind] != [None, None]
+            parts.append(clipped if is_anchored else part.normalize(clipped))
+        return self.impose_known(parts[0] if len(parts) == 1 else np.concatenate(parts))
+
+
+def _bounds(unknown: Unknown, given: Any) -> dict[str, list[float | None]]:
+    if isinstance(given, list):
+        if unknown.kind == "both" and given != [None, None]:
+            raise InputError("bounds: say whose they are, as {obstacle: [...], metric: [...]}")
+        given = {unknown.kind: given}
+    bounds = {part.kind: given.get(part.kind, [None, None]) for part, _ in unknown.parts}
+    for kind, (lower, upper) in bounds.items():
+        if lower is not None and upper is not None and lower >= upper:
+            raise InputError(f"bounds: {lower:g} is not below {upper:g}")
+        if kind == "metric" and any(bound is not None and bound <= 0 for bound in (lower, upper)):
+            raise InputError("bounds: a metric's eigenvalues must stay positive")
+    return bounds
 
 
 def _known_values(unknown: Unknown, grid: Grid, given: Any) -> Array:

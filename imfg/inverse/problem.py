@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from imfg.game import Game
 from imfg.grid import Array, Grid
@@ -16,10 +19,19 @@ class InverseProblem:
     games: list[Game]
     observed: list[Array]
     unknown: Unknown
+    assumed: tuple[str, ...] = ()  # what the data lack, and the games hold a stand-in for
 
     @property
     def grid(self) -> Grid:
         return self.games[0].grid
+
+    @cached_property
+    def is_conserved(self) -> bool:
+        """Whether the observed flows keep the continuity equation, as noisy ones do not."""
+        return all(
+            np.all(abs(game.imbalance(flow)) * self.grid.dt < 1e-6 * np.nanmax(flow))
+            for game, flow in zip(self.games, self.observed, strict=True)
+        )
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,10 @@ class Unknown(Protocol):
     def names(self) -> tuple[str, ...]:
         """The entries' variables in a file."""
 
+    @property
+    def parts(self) -> list[tuple["Single", slice]]:
+        """The obstacle, the metric or both, each with its entries."""
+
     def neutral(self) -> Array:
         """The value in an empty room."""
 
@@ -30,6 +34,8 @@ class Unknown(Protocol):
 
     def install(self, game: Game, value: Array) -> Game: ...
 
+
+class Single(Unknown, Protocol):
     def clip(self, value: Array, lower: float | None, upper: float | None) -> Array: ...
 
     def normalize(self, value: Array) -> Array:
@@ -41,6 +47,10 @@ class Obstacle:
     grid: Grid
     kind = "obstacle"
     names = ("obstacle",)
+
+    @property
+    def parts(self) -> list[tuple[Single, slice]]:
+        return [(self, slice(None))]
 
     def neutral(self) -> Array:
         return np.zeros((1, *self.grid.cells))
@@ -66,6 +76,10 @@ class Metric:
     @property
     def names(self) -> tuple[str, ...]:
         return ("metric",) if self.grid.dimension == 1 else ("metric_xx", "metric_xy", "metric_yy")
+
+    @property
+    def parts(self) -> list[tuple[Single, slice]]:
+        return [(self, slice(None))]
 
     def neutral(self) -> Array:
         return identity_metric(self.grid)
@@ -94,6 +108,29 @@ class Metric:
         return value
 
 
+@dataclass(frozen=True)
+class Both:
+    grid: Grid
+    kind = "both"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return Obstacle.names + Metric(self.grid).names
+
+    @property
+    def parts(self) -> list[tuple[Single, slice]]:
+        return [(Obstacle(self.grid), slice(1)), (Metric(self.grid), slice(1, None))]
+
+    def neutral(self) -> Array:
+        return np.concatenate([part.neutral() for part, _ in self.parts])
+
+    def value_in(self, game: Game) -> Array:
+        return np.concatenate([part.value_in(game) for part, _ in self.parts])
+
+    def install(self, game: Game, value: Array) -> Game:
+        return replace(game, obstacle=value[0], metric=value[1:])
+
+
 def eigenvalues(metric: Array) -> tuple[Array, Array]:
     """The smaller and the larger one in each cell."""
     if len(metric) == 1:
@@ -104,7 +141,7 @@ def eigenvalues(metric: Array) -> tuple[Array, Array]:
 
 
 def unknown_named(kind: str, grid: Grid) -> Unknown:
-    unknowns: dict[str, Unknown] = {"obstacle": Obstacle(grid), "metric": Metric(grid)}
+    unknowns: dict[str, Unknown] = {one.kind: one(grid) for one in (Obstacle, Metric, Both)}
     if kind not in unknowns:
         raise InputError(f"unknown: {kind!r} is not one of {', '.join(unknowns)}")
     return unknowns[kind]

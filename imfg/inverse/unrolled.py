@@ -6,9 +6,8 @@ import numpy as np
 
 from imfg.equilibrium.descent import backtracking
 from imfg.game import Game
-from imfg.grid import Array
+from imfg.grid import Array, Grid, along
 from imfg.inverse.problem import InverseProblem
-from imfg.inverse.regularizers import smoothness
 from imfg.kernels.engine import CELLS_PER_THREAD, Engine
 from imfg.kernels.layout import aligned
 from imfg.kernels.sweeps import record_steps, reverse_steps
@@ -67,6 +66,18 @@ class LowerLevel:
         )
         self.misfit = 0.5 * self._layout.grid.cell_volume * squares
         return self._layout.cells(self._derivative)[: len(xi)].copy()
+
+
+def smoothness(grid: Grid, value: Array) -> tuple[float, Array]:
+    """Half the integral of |grad value|^2, summed over the entries, and its L2 gradient."""
+    penalty, gradient = 0.0, np.zeros_like(value)
+    for axis, h in enumerate(grid.spacing, 1):
+        before, after = along(axis, slice(-1)), along(axis, slice(1, None))
+        pull = (value[after] - value[before]) / h**2
+        penalty += 0.5 * grid.cell_area * h**2 * float(np.vdot(pull, pull))
+        gradient[before] -= pull
+        gradient[after] += pull
+    return penalty, gradient
 
 
 class UnrolledGames:

@@ -48,7 +48,7 @@ def cache_folder() -> Path | None:
     return folder
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # Without numba's runtime a kernel cannot allocate, and counts no references.
     njit: Any = numba.njit
     return cast(Function, njit(_nrt=False, error_model="numpy", **options)(function))
@@ -64,11 +64,22 @@ def inlined(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
-def entry(function: Function) -> Function:
+def pasted(function: Function) -> Function:
+    """Like `inlined`, but before types are inferred, so that it may return a view."""
+    return _compile(function, inline="always")
+
+
+def entry(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     folder, users_folder = cache_folder(), _config.CACHE_DIR
     _config.CACHE_DIR = str(folder or users_folder)
+    options |= {"nogil": True, "no_cfunc_wrapper": True, "cache": folder is not None}
     try:
-        return _compile(function, nogil=True, no_cfunc_wrapper=True, cache=folder is not None)
+        return _compile(function, **options)
     finally:
         _config.CACHE_DIR = users_folder
+
+
+def reordering(function: Function) -> Function:
+    """An entry whose sums the compiler may reorder, so that plain loops vectorize."""
+    return entry(function, fastmath={"reassoc", "contract"})

@@ -1,0 +1,46 @@
+"""How sure an estimate is: its standard deviation, and what the data say of each cell."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from imfg.grid import Array
+from imfg.inverse.banded import Banded
+from imfg.inverse.prior import Prior
+from imfg.inverse.problem import InverseProblem
+from imfg.inverse.quadratic import posterior_deviations
+
+
+class Evidence(IntEnum):
+    MEASURED = 0
+    LOWER_BOUND = 1  # nearly nobody goes there, so the obstacle is at least about this high
+    NOTHING = 2  # the value comes from the regularizer alone
+    GIVEN = 3
+
+
+def is_nearly_empty(problem: InverseProblem, flows: list[Array], share: float) -> Array:
+    """Whether a cell's density stays below this share of the mean in every flow, while it counts."""
+    grid, running = problem.grid, problem.games[0].running_nodes
+    densities = [np.nan_to_num(grid.split(flow)[0][running], nan=-np.inf) for flow in flows]
+    means = [np.nanmean(grid.split(flow)[0]) for flow in flows]
+    return np.all([(d < share * m).all(axis=0) for d, m in zip(densities, means, strict=True)], 0)
+
+
+def evidence(prior: Prior, name: str, is_empty: Array, is_uninformed: Array) -> Array:
+    marks = np.where(is_uninformed, Evidence.NOTHING, Evidence.MEASURED)
+    if name == "obstacle":
+        marks = np.where(is_empty, Evidence.LOWER_BOUND, marks)
+    else:
+        marks = np.where(is_empty, Evidence.NOTHING, marks)
+    return np.where(prior.value(name, prior.is_free), marks, Evidence.GIVEN).astype(np.int8)
+
+
+def uncertainty(prior: Prior, factor: Banded, marks: dict[str, Array]) -> dict[str, Array]:
+    """Unless a cell is given, an obstacle's is that of its excess over the measured cells' mean."""
+    deviations, spreads = posterior_deviations(factor, len(prior.start)), {}
+    for name, mark in marks.items():
+        own, is_measured = deviations[prior.parts[name]], mark.ravel() == Evidence.MEASURED
+        if name == "obstacle" and is_measured.any() and (mark != Evidence.GIVEN).all():
+            own = own - own[is_measured].mean(axis=0)
+        spreads[name] = np.linalg.norm(own, axis=1).reshape(mark.shape)
+    return spreads

@@ -1,0 +1,107 @@
+"""The equilibrium's optimality conditions at an observed flow, as linear equations in the unknown.
+
+There is one for each interior face and time: the momentum equation
+
+    d(g v)/dt + grad(v' g v / 2) = grad(b + entropy_weight log density).
+
+The value function has cancelled, so an equation needs only the data around it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from imfg.equilibrium.tangent import at_centres, from_centres, lowered
+from imfg.game import Game
+from imfg.grid import Array, Grid, along
+from imfg.inverse.unknowns import Metric, Obstacle, Unknown
+from imfg.matrices import Matrix, conserving_basis, stencil
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """matrix @ value + entropy_weight * entropy + rest = 0, in rows (face, t). NaN is unobserved."""
+
+    matrix: Matrix
+    entropy: Array
+    rest: Array
+    emptiest: Array  # the smaller density beside the face, as a share of the mean
+
+
+def metric_forces(grid: Grid, velocity: Array) -> list[tuple[Array, Array]]:
+    """The kinetic gradient at the centres for each unit entry: in density, and in flux."""
+    if grid.dimension == 1:
+        return [(-0.5 * velocity[0] ** 2, velocity)]
+    (y, x), none = velocity, np.zeros_like(velocity[0])
+    pairs = (-0.5 * x**2, [none, x]), (-x * y, [x, y]), (-0.5 * y**2, [y, none])
+    return [(density, np.array(flux)) for density, flux in pairs]
+
+
+def _in_cells(values: Array) -> Matrix:
+    """Multiplies a field by values of the shape (t, *cells)."""
+    count = values[0].size
+    columns = np.tile(np.arange(count), len(values))
+    return sparse.csr_array((values.ravel(), columns, np.arange(values.size + 1)), (values.size, count))
+
+
+def _metric_matrix(grid: Grid, velocity: Array) -> Matrix:
+    shape = grid.shapes[0]
+    to_nodes = sparse.kron(
+        (sparse.eye_array(grid.steps) + sparse.eye_array(grid.steps, k=1)) / 2,
+        sparse.eye_array(math.prod(grid.cells)),
+        format="csr",
+    )
+    spreads = [to_nodes, *(stencil(shape, a, [0.5, 0.5]) for a in range(1, len(shape)))]
+    columns = [
+        sparse.vstack([s @ _in_cells(part) for s, part in zip(spreads, (density, *flux), strict=True)])
+        for density, flux in metric_forces(grid, velocity)
+    ]
+    return sparse.hstack(columns, format="csr")
+
+
+def conditions(game: Game, observed: Array, unknown: Unknown, least_share: float) -> Conditions:
+    """Densities below `least_share` of the mean are raised to it."""
+    grid, momentum = game.grid, conserving_basis(game.grid).T
+    flow = observed.copy()
+    density = grid.split(flow)[0]
+    mean = np.nanmean(density)
+    lows = np.concatenate([_smaller_neighbour(density, a) for a in range(1, density.ndim)], axis=1)
+    if game.quadrature == "nodes":
+        np.maximum(density, least_share * mean, out=density)
+    mean_density, flux = at_centres(grid, flow, game.initial)
+    mean_density = np.maximum(mean_density, least_share * mean)
+    velocity = flux / mean_density
+
+    running = np.zeros_like(density)
+    running[game.running_nodes] = 1
+    if game.quadrature == "nodes":
+        entropy = running * np.log(density)
+    else:
+        entropy = grid.interpolate_adjoint(np.log(mean_density), 0)
+    rest = game.interaction_costs(np.where(np.isnan(flow), mean, flow))[1]
+    last = np.maximum(density[-1], least_share * mean)
+    rest[-1] += game.terminal_weight / grid.dt * np.log(last / game.target)
+
+    on_density = momentum[:, : density.size]
+    matrices = {
+        Obstacle(grid): lambda: on_density @ _in_cells(running),
+        Metric(grid): lambda: momentum @ _metric_matrix(grid, velocity),
+    }
+    sought, total = [part for part, _ in unknown.parts], on_density @ rest.ravel()
+    if Obstacle(grid) not in sought:
+        total += on_density @ (running * game.obstacle).ravel()
+    if Metric(grid) not in sought:
+        momenta = lowered(game.metric, velocity)
+        total += momentum @ from_centres(grid, -0.5 * (velocity * momenta).sum(axis=0), momenta)
+    else:
+        total += momentum @ from_centres(grid, 0 * velocity.sum(axis=0), 0 * velocity)
+    matrix = sparse.hstack([matrices[part]() for part in sought], format="csr")
+    matrix.data = np.nan_to_num(matrix.data)
+    return Conditions(matrix, on_density @ entropy.ravel(), total, lows.T.ravel() / mean)
+
+
+def _smaller_neighbour(density: Array, axis: int) -> Array:
+    smaller = np.minimum(density[along(axis, slice(-1))], density[along(axis, slice(1, None))])
+    return smaller.reshape(len(density), -1)

@@ -1,0 +1,127 @@
+"""The chi-square of all observations, linearized in the vector of all fields."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from imfg.grid import Array
+from imfg.inverse.implicit import Derivative, Equilibrium, Fields
+from imfg.inverse.noise_model import NoiseModel
+from imfg.inverse.prior import Prior
+from imfg.inverse.problem import InverseProblem
+from imfg.inverse.quadratic import EXACT_SIZE, Quadratic
+
+_PROBES, _BATCH = 16, 8
+
+
+def initial_name(observation: int) -> str:
+    return f"log_initial {observation}"
+
+
+def names_for(prior: Prior, observation: int) -> dict[str, str]:
+    """The fields that one observation depends on, from their role to their name."""
+    names = {name: name for name in prior.fields if not name.startswith("log_initial")}
+    mine = initial_name(observation)
+    return names | ({"log_initial": mine} if mine in prior.fields else {})
+
+
+def fields_for(prior: Prior, observation: int, vector: Array) -> Fields:
+    return {role: prior.value(name, vector) for role, name in names_for(prior, observation).items()}
+
+
+class ChiSquare:
+    """Half of it. A noisy initial density is an observation too, as noisy as the later ones."""
+
+    def __init__(self, problem: InverseProblem, prior: Prior, noise: NoiseModel) -> None:
+        self._problem, self._prior, self.noise = problem, prior, noise
+        self._initial_weight = 1 / (noise.deviations[0] ** 2 * noise.correlation_volume)
+
+    def of_initials(self, vector: Array) -> tuple[float, Array, Array]:
+        """The value, the gradient and the Hessian's diagonal."""
+        residual, slope = np.zeros((2, len(vector)))
+        for observation, game in enumerate(self._problem.games):
+            if part := self._prior.parts.get(initial_name(observation)):
+                density = np.exp(vector[part])
+                residual[part] = self.noise.expected(density) - game.initial.ravel()
+                slope[part] = self.noise.slope(density) * density
+        weight = self._initial_weight
+        return 0.5 * weight * float(residual @ residual), weight * slope * residual, weight * slope**2
+
+    def value(self, vector: Array, flows: Array) -> float:
+        squares = self.noise.weights * self.noise.residual(flows) ** 2
+        return 0.5 * float(squares.sum()) + self.of_initials(vector)[0]
+
+
+class Linearization:
+    def __init__(
+        self, chi_square: ChiSquare, prior: Prior, vector: Array, equilibria: list[Equilibrium]
+    ) -> None:
+        self._prior, self._vector, noise = prior, vector, chi_square.noise
+        self._derivatives = [
+            Derivative(one, list(names_for(prior, n))) for n, one in enumerate(equilibria)
+        ]
+        flows = np.array([one.point.flow for one in equilibria])
+        slopes = noise.slopes(flows)
+        self._weights = noise.weights * slopes**2
+        _, gradient, self._diagonal = chi_square.of_initials(vector)
+        pulls = noise.weights * slopes * noise.residual(flows)
+        self.gradient = gradient + self._pulled(pulls[:, None])[0]
+
+    def flow_changes(self, steps: Array) -> Array:
+        """(observation, step, value of a flow)."""
+        return np.array(
+            [
+                derivative.apply([fields_for(self._prior, n, step) for step in steps])
+                for n, derivative in enumerate(self._derivatives)
+            ]
+        )
+
+    def _pulled(self, pulls: Array) -> Array:
+        total = np.zeros((pulls.shape[1], len(self._vector)))
+        for n, derivative in enumerate(self._derivatives):
+            for row, gradients in zip(total, derivative.transpose(pulls[n]), strict=True):
+                for role, name in names_for(self._prior, n).items():
+                    row[self._prior.parts[name]] += gradients[role].ravel()
+        return total
+
+    def products(self, steps: Array) -> Array:
+        """Of the Gauss-Newton Hessian with each row."""
+        return self._pulled(self._weights[:, None] * self.flow_changes(steps)) + self._diagonal * steps
+
+    @property
+    def is_small(self) -> bool:
+        return len(self._vector) <= EXACT_SIZE
+
+    def exact_model(self) -> Quadratic:
+        changes = self.flow_changes(np.eye(len(self._vector))) * np.sqrt(self._weights)[:, None]
+        hessian = (changes @ changes.mT).sum(axis=0) + np.diag(self._diagonal)
+        return Quadratic(self._vector, self.gradient, sparse.csr_array(hessian))
+
+    def _noise_gradients(self) -> Iterator[Array]:
+        """The Hessian is their covariance."""
+        generator, (observations, size) = np.random.default_rng(0), self._weights.shape
+        for _ in range(_PROBES // _BATCH):
+            white = generator.choice([-1.0, 1.0], (observations, _BATCH, size))
+            yield self._pulled(white * np.sqrt(self._weights)[:, None])
+
+    def local_model(self) -> Quadratic:
+        """With only the Hessian's entries within each cell, which dominate it."""
+        prior, samples, blocks = self._prior, np.concatenate(list(self._noise_gradients())), []
+        for name, part in prior.parts.items():
+            own = samples[:, part].reshape(len(samples), *prior.fields[name].start.shape)
+            moments = np.einsum("ka...,kb...->ab...", own, own) / len(samples)
+            if own.ndim > 2:
+                moments = _steadied(moments)
+            diagonals = [[sparse.diags_array(entry.ravel()) for entry in row] for row in moments]
+            blocks.append(sparse.block_array(diagonals))
+        hessian = sparse.block_diag(blocks, "csr") + sparse.diags_array(self._diagonal)
+        return Quadratic(self._vector, self.gradient, hessian, is_coupled=False)
+
+
+def _steadied(moments: Array) -> Array:
+    """Few probes give a noisy size. Averaging its logarithm nearby keeps a sharp fall sharp."""
+    size = np.einsum("aa...->...", moments) + 1e-300
+    nearby = np.exp(ndimage.gaussian_filter(np.log(size), 0.6) + 1 / _PROBES)
+    return moments * np.clip(nearby / size, 1 / math.e, math.e)

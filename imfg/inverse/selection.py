@@ -1,0 +1,120 @@
+"""Choosing each field's regularizer and weight from the data alone.
+
+The choice has the lowest chi-square plus a price for each degree of freedom. A price of 2 would be
+Stein's estimate of the error in predicting the data. That undersmooths the field, whose weakly
+observed parts cost the prediction little.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from imfg.grid import Array
+from imfg.inverse.prior import Prior
+from imfg.inverse.quadratic import Quadratic
+from imfg.inverse.regularizers import Regularizer, regularizer_named
+
+_PRICE = 3.0
+_STRIDE = math.log(4)
+_MOST_TRIALS = 12
+_MOST_FLOPS = 5e10  # of one factorization; a costlier candidate is passed over
+
+
+def choose(
+    model: Quadratic, prior: Prior, given_weight: float, keep_kind: bool = False
+) -> tuple[Prior, Array]:
+    """The prior with its choices made, and the minimizer under it."""
+    vector = model.centre.copy()
+    prior = provisional(model, prior, 0.1)
+    for name, part in prior.parts.items():
+        field = prior.fields[name]
+        if not field.candidates:
+            continue
+        if model.is_coupled:
+            prior, vector = _choose_one(model, prior, name, vector, given_weight, keep_kind)
+        else:
+            alone = model.restricted(part), Prior(prior.grid, [field]), name, vector[part]
+            chosen, vector[part] = _choose_one(*alone, given_weight, keep_kind)
+            field = chosen.fields[name]
+            prior = prior.with_field(name, regularizer=field.regularizer, weight=field.weight)
+    return prior, vector
+
+
+def _balanced_weight(model: Quadratic, prior: Prior, name: str, one: Regularizer, at: Array) -> float:
+    """At which the regularizer is as stiff as the misfit, from cell to cell."""
+    own = float(one.model(prior.value(name, at))[1].diagonal().mean())
+    return float(model.hessian.diagonal()[prior.parts[name]].mean() or 1.0) / (own or 1.0)
+
+
+def provisional(model: Quadratic, prior: Prior, strength: float) -> Prior:
+    """With plain smoothness on each field that is yet to get its regularizer."""
+    for name, field in prior.fields.items():
+        if field.candidates and not field.regularizer:
+            plain = regularizer_named("smoothness", prior.grid, len(field.start), 1.0)
+            weight = strength * _balanced_weight(model, prior, name, plain, model.centre)
+            prior = prior.with_field(name, regularizer=plain, weight=weight)
+    return prior
+
+
+def _is_affordable(prior: Prior, candidate: Any) -> bool:
+    order = int(candidate[-1]) if isinstance(candidate, str) and candidate[-1].isdigit() else 1
+    cells = math.prod(prior.grid.cells)
+    band = order * len(prior.start) // max(prior.grid.cells)
+    return order == 1 or (order < min(prior.grid.cells) and cells * band**2 < _MOST_FLOPS)
+
+
+def _choose_one(
+    model: Quadratic, prior: Prior, name: str, start: Array, given_weight: float, keep_kind: bool
+) -> tuple[Prior, Array]:
+    field = prior.fields[name]
+    assert field.regularizer is not None
+    pilot = model.minimize(prior, start, 3)[0]
+    contrast = float(np.ptp(prior.value(name, pilot))) or 1.0
+    candidates = [c for c in field.candidates if _is_affordable(prior, c)] or field.candidates
+    regularizers = [regularizer_named(c, prior.grid, len(field.start), contrast) for c in candidates]
+    results = []
+    for regularizer in regularizers:
+        is_current = regularizer.name == field.regularizer.name
+        if keep_kind and not is_current:
+            continue
+        if field.is_weight_given:
+            first = given_weight
+        else:
+            first = field.weight if is_current else _balanced_weight(model, prior, name, regularizer, pilot)
+        trial = prior.with_field(name, regularizer=regularizer, weight=first)
+        results.append(_search(model, trial, name, pilot))
+    return min(results, key=lambda result: result[0])[1:]
+
+
+def _search(model: Quadratic, prior: Prior, name: str, start: Array) -> tuple[float, Prior, Array]:
+    """Walks downhill in the weight's logarithm, with growing strides, and then closes in."""
+    field, tried = prior.fields[name], dict[float, tuple[float, Prior, Array]]()
+
+    def score(shift: float) -> None:
+        trial = prior.with_field(name, weight=field.weight * math.exp(shift))
+        nearest = tried[min(tried, key=lambda s: abs(s - shift))][2] if tried else start
+        vector, factor = model.minimize(trial, nearest, 15)
+        risk = 2 * model.misfit(vector) + _PRICE * model.degrees_of_freedom(factor)
+        tried[shift] = risk, trial, vector
+
+    score(0.0)
+    while not field.is_weight_given and len(tried) < _MOST_TRIALS:
+        shifts = sorted(tried)
+        best = min(range(len(shifts)), key=lambda n: tried[shifts[n]][0])
+        stride = _STRIDE * min(len(tried), 3)
+        if best == len(shifts) - 1 and not (best > 1 and _is_flat(tried, shifts[-3:])):
+            score(shifts[best] + stride)
+        elif best == 0 and not (len(shifts) > 3 and _is_flat(tried, shifts[:3])):
+            score(shifts[best] - (stride if len(tried) > 2 else _STRIDE))
+        else:
+            gaps = [s - shifts[best] for s in shifts[max(best - 1, 0) : best + 2]]
+            widest = max(gaps, key=abs)
+            if abs(widest) < 0.75 * _STRIDE or _is_flat(tried, shifts[max(best - 1, 0) : best + 2]):
+                break
+            score(shifts[best] + widest / 2)
+    return min(tried.values(), key=lambda result: result[0])
+
+
+def _is_flat(tried: dict[float, tuple[float, Prior, Array]], shifts: list[float]) -> bool:
+    return float(np.ptp([tried[shift][0] for shift in shifts])) < 0.5
