@@ -144,7 +144,40 @@ tables: {table1: *table1, table2: *table2, table3: *table3, table4: *table4}
 
 comparison:
   unexplained: Not investigated.
-  causes: {}
+  causes:
+    gaussian-1.best_error: >-
+      The step, most likely. The error is still falling when the run ends. With four times the step,
+      the best and last errors are 0.3284 and 0.4313, both within 2% of the paper's (experiment
+      tall-gaussians).
+    gaussian-0.5.error: >-
+      The step, most likely. With twice the step, the error passes its best of 0.2171 and ends at
+      0.3480, both within 1% of the paper's (experiment tall-gaussians).
+    cubic-0.error: >-
+      The step. The authors' is lost, and the lowest final objective picks alpha = 1, which has not
+      settled. Alpha = 3 gives 0.0346, and 10 or more 0.0319 (experiment step-sweep).
+    cubic-0.1.error: >-
+      Not found. Nine more seeds give 0.078 to 0.087, larger steps 0.062, a quarter of the regularizer
+      0.073 and a clean initial density 0.064. That last with alpha = 1 comes nearest, at 0.047
+      (experiments cubic-noise and step-sweep).
+    cubic-0.2.error: >-
+      Not found. Nine more seeds give 0.095 to 0.117, and the step hardly matters. A clean initial
+      density gives 0.071, and a generator whose line search has no model term 0.075; either would be
+      close (experiment cubic-noise).
+    cubic-0.3.error: >-
+      Not found. Nine more seeds give 0.110 to 0.163, and the step hardly matters. A clean initial
+      density gives 0.097, and a quarter of the regularizer 0.093; either would be close (experiment
+      cubic-noise).
+    ring.error: >-
+      Ours is lower, and the paper's height and time grid are not known. With 32 time steps, which
+      its longer run time suggests, the error is 0.295. With height 1 it is 1.12 (experiment
+      ring-and-clover).
+    clover.error: >-
+      Ours is lower, on data that equal the authors' file. The paper's run time suggests 32 time
+      steps, with which the error is 0.211; with height 1 it is 0.748 (experiment ring-and-clover).
+    metric2d.error: >-
+      Ours is lower; cause not found. One target for all crowds gives 0.0184, and the starts in the
+      printed axes 0.0163 (experiment metric2d-pairs). Our hypergradient is exact, where the authors'
+      has small slips that we did not reproduce.
 
 experiments:
   step-sweep:
@@ -199,6 +232,7 @@ experiments:
       seed 10: {seed: 10}
       clean initial density: {as_run: {noise_on_initial: false}}
       quarter of the regularizer: {as_run: {regularizer_scale_1d: 0.000244140625}}
+      no model term in the generator either: {as_run: {decrease: none}}
       clean initial density, alpha 1: {as_run: {noise_on_initial: false}, agm: {step: 16}}
   line-search:
     cases: [gaussian-0.05, gaussian-0.1, gaussian-0.5, gaussian-1, cosine-one, cosine-two,

@@ -96,6 +96,6 @@ $defs:
       regularizer: {$ref: "#/$defs/regularizer", default: auto}
       noise: {enum: [auto, plain], default: auto}
       iterations: {$ref: "#/$defs/count", default: 30}
-      tolerance: {$ref: "#/$defs/non_negative", default: 5.0}
+      tolerance: {$ref: "#/$defs/non_negative", default: 2.0e-4}
 
   auto: *gauss_newton

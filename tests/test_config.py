@@ -9,7 +9,7 @@ from imfg.errors import InputError
 from tests.pipeline import imfg, paper_config, snakemake, tiny_config
 from workflow.tabular import Column, as_csv, as_html, as_latex, as_markdown
 
-AWKWARD = "=é $(touch hit) `touch hit`; <b>&_%#'\""
+AWKWARD = "=é $(touch hit) `touch hit`; &lt;_%#'\""
 
 
 @pytest.mark.parametrize(
@@ -22,6 +22,7 @@ AWKWARD = "=é $(touch hit) `touch hit`; <b>&_%#'\""
         ({"cases": {"wave": {"noise": "__import__('os')"}}}, "is not of type 'number'"),
         ({"cases": {"new": {"game": "wav"}}}, "cases.new.game: .* did you mean 'wave'"),
         ({"cases": {"../up": {"game": "wave"}}}, "is not a name"),
+        ({"cases": {"<b>": {"game": "wave"}}}, "is not a name"),
         ({"games": {"wave": {"metric": {"shape": "cosin"}}}}, "did you mean 'cosine'"),
         ({"games": {"wave": {"metric": {"shape": "cosine"}}}}, "games.wave: metric: cosine: miss"),
         ({"select": ["twobar"]}, "select: 'twobar' is not among the cases"),
@@ -71,8 +72,8 @@ def test_a_new_case_with_an_awkward_name_in_an_awkward_folder(tmp_path):
     assert not any(tmp_path.rglob("hit"))
     with (run / "tables" / "table4.csv").open(newline="") as file:
         assert next(csv.DictReader(file))["case"] == "'" + AWKWARD
-    assert "&lt;b&gt;&amp;_%#" in (run / "summary.html").read_text()
-    assert "&lt;b&gt;&amp;_%#" in (tmp_path / "report.html").read_text()
+    assert "&amp;lt;_%#" in (run / "summary.html").read_text()
+    assert "&amp;lt;_%#" in (tmp_path / "report.html").read_text()
     assert "no faults" in imfg(tmp_path, "verify", run.name)
 
 

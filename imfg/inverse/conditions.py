@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from imfg.equilibrium.tangent import at_centres, from_centres, lowered
 from imfg.game import Game
@@ -25,6 +25,7 @@ class Conditions:
     """matrix @ value + entropy_weight * entropy + rest = 0, in rows (face, t). NaN is unobserved."""
 
     matrix: Matrix
+    steady: Matrix  # the matrix for a smoothed velocity
     entropy: Array
     rest: Array
     emptiest: Array  # the smaller density beside the face, as a share of the mean
@@ -85,10 +86,7 @@ def conditions(game: Game, observed: Array, unknown: Unknown, least_share: float
     rest[-1] += game.terminal_weight / grid.dt * np.log(last / game.target)
 
     on_density = momentum[:, : density.size]
-    matrices = {
-        Obstacle(grid): lambda: on_density @ _in_cells(running),
-        Metric(grid): lambda: momentum @ _metric_matrix(grid, velocity),
-    }
+    calm = ndimage.gaussian_filter(np.nan_to_num(velocity), (0, 1, *[1.5] * grid.dimension), mode="nearest")
     sought, total = [part for part, _ in unknown.parts], on_density @ rest.ravel()
     if Obstacle(grid) not in sought:
         total += on_density @ (running * game.obstacle).ravel()
@@ -97,9 +95,14 @@ def conditions(game: Game, observed: Array, unknown: Unknown, least_share: float
         total += momentum @ from_centres(grid, -0.5 * (velocity * momenta).sum(axis=0), momenta)
     else:
         total += momentum @ from_centres(grid, 0 * velocity.sum(axis=0), 0 * velocity)
-    matrix = sparse.hstack([matrices[part]() for part in sought], format="csr")
-    matrix.data = np.nan_to_num(matrix.data)
-    return Conditions(matrix, on_density @ entropy.ravel(), total, lows.T.ravel() / mean)
+    blocks: list[list[Matrix]] = [[], []]
+    for block, speeds in zip(blocks, (np.nan_to_num(velocity), calm), strict=True):
+        if Obstacle(grid) in sought:
+            block.append(on_density @ _in_cells(running))
+        if Metric(grid) in sought:
+            block.append(momentum @ _metric_matrix(grid, speeds))
+    matrix, steady = (sparse.hstack(block, format="csr") for block in blocks)
+    return Conditions(matrix, steady, on_density @ entropy.ravel(), total, lows.T.ravel() / mean)
 
 
 def _smaller_neighbour(density: Array, axis: int) -> Array:

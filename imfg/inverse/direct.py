@@ -1,15 +1,18 @@
 """Inversion by linear least squares on the optimality conditions, with no forward solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, sparse
+from numpy.typing import NDArray
+from scipy import sparse
 
 from imfg.errors import InputError
 from imfg.grid import Array
 from imfg.inverse import estimate, selection
+from imfg.inverse.banded import Banded
 from imfg.inverse.certainty import is_nearly_empty
 from imfg.inverse.conditions import Conditions, conditions
+from imfg.inverse.noise_model import correlation_volume
 from imfg.inverse.prior import Prior, sought_fields
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.inverse.quadratic import Quadratic
@@ -20,46 +23,63 @@ from imfg.solution import Solution, Status
 # If the equations hold this well, the data are an equilibrium and thinner densities are trusted.
 _EXACT = 1e-5
 _THINNER = (1e-300, 1e-6, 1e-4)
+_PRICE = 12.0  # of a degree of freedom; high, since these errors are more systematic than random
+_SLOW = 20.0  # the squared angular frequency, over the duration, below which nothing is integrated
 
 
 @dataclass(frozen=True)
 class _Fit:
-    """matrix @ vector + constant = 0, in the rows that have a weight."""
+    """matrix @ vector + constant = 0, in the rows that are used."""
 
     matrix: Matrix
+    tests: Matrix  # the residual is made orthogonal to these columns
     constant: Array
-    weights: Array
+    is_used: NDArray[np.bool_]
     entropy_weight: float
 
     def residual(self, vector: Array) -> Array:
-        return np.where(self.weights > 0, self.matrix @ vector + self.constant, 0.0)
+        return np.where(self.is_used, self.matrix @ vector + self.constant, 0.0)
 
-    def model(self, centre: Array) -> Quadratic:
-        weighted = sparse.diags_array(self.weights) @ self.matrix
-        hessian = (self.matrix.T @ weighted).tocsr()
+    def model(self, centre: Array, variance: float) -> Quadratic:
+        weighted = sparse.diags_array(self.is_used / variance) @ self.tests
+        hessian = (self.tests.T @ weighted).tocsr()
         return Quadratic(centre, weighted.T @ self.residual(centre), hessian)
 
     def plain_solution(self, prior: Prior) -> Array:
         """With so little smoothing that it only decides what the data leave open."""
-        first = self.model(prior.start)
-        faint = selection.provisional(first, prior, 1e-9)
-        vector = first.minimize(faint, prior.start, 4)[0]
-        return vector
+        model = self.model(prior.start, 1.0)
+        return model.minimize(selection.provisional(model, prior, 1e-9), prior.start, 4)[0]
+
+    def settled(self, model: Quadratic, prior: Prior, variance: float) -> tuple[Array, Banded]:
+        """The model's Hessian is not quite the residual's derivative, so this repeats."""
+        vector, factor = model.minimize(prior, model.centre)
+        for _ in range(6 if "metric" in prior.fields else 0):
+            gradient = self.tests.T @ self.residual(vector) / variance
+            vector, factor = replace(model, centre=vector, gradient=gradient).minimize(prior, vector)
+        return vector, factor
 
     def unexplained(self, vector: Array) -> float:
-        size = np.linalg.norm(np.where(self.weights > 0, abs(self.constant), 0.0))
+        size = np.linalg.norm(self.constant[self.is_used])
         return float(np.linalg.norm(self.residual(vector)) / (size or 1.0))
+
+    def variance(self, vector: Array, steps: int) -> float:
+        """Of one equation, raised for errors that neighbouring faces share."""
+        residual = np.where(self.is_used, self.residual(vector), np.nan)
+        rounding = 1e-26 * float(np.mean(self.constant**2)) + 1e-200
+        shared = correlation_volume(residual.reshape(-1, steps).T)
+        return (float(np.nanmean(residual**2)) + rounding) * shared
 
 
 def _equations(problem: InverseProblem, share: float) -> Conditions:
     pairs = zip(problem.games, problem.observed, strict=True)
     parts = [conditions(game, flow, problem.unknown, share) for game, flow in pairs]
     matrix = sparse.vstack([part.matrix for part in parts], format="csr")
+    steady = sparse.vstack([part.steady for part in parts], format="csr")
     names = ("entropy", "rest", "emptiest")
     entropy, rest, emptiest = (np.concatenate([getattr(p, n) for p in parts]) for n in names)
     if "target_density" in problem.assumed or "terminal_weight" in problem.assumed:
         rest.reshape(-1, problem.grid.steps)[:, -1] = np.nan
-    return Conditions(matrix, entropy, rest, emptiest)
+    return Conditions(matrix, steady, entropy, rest, emptiest)
 
 
 def _fit(problem: InverseProblem, prior: Prior, rows: Conditions, least_share: float) -> _Fit:
@@ -73,22 +93,26 @@ def _fit(problem: InverseProblem, prior: Prior, rows: Conditions, least_share: f
     weight = problem.games[0].entropy_weight
     if "entropy_weight" in problem.assumed:
         # The residual is affine in it, so two fits give the best one.
-        fits = [_Fit(rows.matrix, rest + w * entropy, 1.0 * is_used, w) for w in (0.0, weight)]
+        fits = [_Fit(rows.matrix, rows.matrix, rest + w * entropy, is_used, w) for w in (0.0, weight)]
         at_zero, at_guess = (fit.residual(fit.plain_solution(prior)) for fit in fits)
         change = at_guess - at_zero
         weight *= max(-float(change @ at_zero) / (float(change @ change) or 1.0), 0.0)
-    return _Fit(rows.matrix, rest + weight * entropy, 1.0 * is_used, weight)
+    return _Fit(rows.matrix, rows.matrix, rest + weight * entropy, is_used, weight)
 
 
-def _reweighted(fit: _Fit, vector: Array, steps: int) -> _Fit:
-    """By the variance at each face. Weights that changed in time would keep errors that oscillate
-    in time from cancelling."""
-    squares = (fit.residual(vector) ** 2).reshape(-1, steps).sum(axis=1)
-    counts = fit.weights.reshape(-1, steps).sum(axis=1)
-    nearby = [ndimage.uniform_filter1d(part, 5) for part in (squares, counts)]
-    overall = max(squares.sum() / counts.sum(), 1e-26 * float(np.mean(fit.constant**2)), 1e-300)
-    variance = np.maximum(nearby[0], 0) / np.maximum(nearby[1], 0.1) + 0.1 * overall
-    return _Fit(fit.matrix, fit.constant, fit.weights / variance.repeat(steps), fit.entropy_weight)
+def _integrated(fit: _Fit, steps: int) -> _Fit:
+    """Each face's equations, combined so as to undo their difference in time.
+
+    That difference amplifies errors in the velocity, and an error in a coefficient does not average
+    out: it shrinks the metric.
+    """
+    difference = steps * (np.eye(steps) - np.eye(steps, k=-1))
+    rates, modes = np.linalg.eigh(difference.T @ difference)
+    mixing = np.sqrt(_SLOW / (rates + _SLOW))[:, None] * modes.T
+    faces = sparse.eye_array(len(fit.constant) // steps)
+    mixing = sparse.kron(faces, mixing, format="csr") @ sparse.diags_array(1.0 * fit.is_used)
+    is_used = fit.is_used.reshape(-1, steps).any(axis=1).repeat(steps)
+    return _Fit(mixing @ fit.matrix, mixing @ fit.tests, mixing @ fit.constant, is_used, fit.entropy_weight)
 
 
 def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
@@ -105,20 +129,25 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
             rows, fit, vector, share = other_rows, other, better, thinner
             break
 
-    plain, fit = fit, _reweighted(fit, vector, grid.steps)
-    model = fit.model(vector)
-    to_chi_square = fit.weights.sum() / plain.weights.sum() / grid.cell_volume
+    integrated = _integrated(fit if is_exact else replace(fit, tests=rows.steady), grid.steps)
+    if is_exact:
+        vector = integrated.plain_solution(prior)
+    else:
+        model = integrated.model(prior.start, 1.0)
+        vector = integrated.settled(model, selection.provisional(model, prior, 1.0), 1.0)[0]
+    variance = integrated.variance(vector, grid.steps)
+    model, to_chi_square = integrated.model(vector, variance), 1 / (variance * grid.cell_volume)
     given = 0.0 if settings["weight"] == "auto" else settings["weight"] * to_chi_square
-    prior, vector = selection.choose(model, prior, given)
-    vector, factor = model.minimize(prior, vector)
+    prior, _ = selection.choose(model, prior, given, _PRICE)
+    vector, factor = integrated.settled(model, prior, variance)
 
     is_empty = is_nearly_empty(problem, problem.observed, share)
     if is_empty.any() and "obstacle" in prior.fields:
         vector = _raised_to_bound(prior, vector, _fit(problem, prior, rows, -np.inf), is_empty)
-    details = {"unexplained": plain.unexplained(vector)}
+    details = {"unexplained": fit.unexplained(vector)}
     if "entropy_weight" in problem.assumed:
         details["entropy_weight"] = fit.entropy_weight
-    history = {"misfit": np.array([0.5 * grid.cell_volume * np.sum(plain.residual(vector) ** 2)])}
+    history = {"misfit": np.array([0.5 * grid.cell_volume * np.sum(fit.residual(vector) ** 2)])}
     found = estimate.Estimate(prior, vector, model, factor, is_empty, to_chi_square)
     return estimate.solution(problem, settings, found, Status.CONVERGED, history, details)
 

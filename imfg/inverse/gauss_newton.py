@@ -23,6 +23,9 @@ from imfg.solution import Solution, Status
 
 _LARGEST_CHANGE = 1.0  # of the densities in one step, as a mean share over the mass
 _HALVINGS = 5
+_PRICE = 3.0
+_FAINT = 3e-3
+_LEVEL = 1.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,15 @@ def _line_search(
     changes = linear.flow_changes(step[None])[:, 0]
     density, moves = abs(flows[:, : grid.centre_count]), changes[:, : grid.centre_count]
     share = math.sqrt(np.sum(moves**2 / (density + 1e-6 * density.mean())) / density.sum())
-    length = _LARGEST_CHANGE / max(share, _LARGEST_CHANGE)
+    longest = _LARGEST_CHANGE / max(share, _LARGEST_CHANGE)
+
+    def predicted(length: float) -> float:
+        vector = state.vector + length * step
+        return chi_square.value(vector, flows + length * changes) + prior.penalty(vector)
+
+    # The step's model was quadratic, and the loss may be steeper.
+    length = min(longest * np.array([1.0, 0.7, 0.5, 0.3]), key=predicted)
+    if DEBUG: print("    length",length)
     before = chi_square.value(state.vector, flows) + prior.penalty(state.vector)
     accuracy = 1e-3 * min(chi_square.noise.deviations[0] / np.sqrt(np.mean(density**2)), 1)
     for _ in range(_HALVINGS):
@@ -93,7 +104,9 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     vector = prior.clip(prior.start)
     games = [installed(game, fields_for(prior, n, vector)) for n, game in enumerate(problem.games)]
     state = _State(vector, [Equilibrium.of(game, 1e-4) for game in games])
-    history, status, chosen_at = [], Status.ITERATION_LIMIT, math.inf
+    history, levels, status, chosen_at, unchosen = [], [], Status.ITERATION_LIMIT, math.inf, prior
+    steps: list[Array] = []
+    tolerance = settings["tolerance"] * np.isfinite(problem.observed).sum()
     with progress(run.label, iterations, "misfit", every=1) as report:
         for iteration in range(1, iterations + 1):
             noise = NoiseModel(problem, state.flows, settings["noise"] == "plain")
@@ -102,19 +115,26 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
             model = linear.exact_model() if linear.is_small else linear.local_model()
             to_chi_square = noise.mean_weight / grid.cell_volume
             given = 0.0 if settings["weight"] == "auto" else settings["weight"] * to_chi_square
-            is_new_choice = abs(math.log(noise.mean_weight) - chosen_at) > 0.05
-            if is_new_choice or given:
-                prior, _ = selection.choose(model, prior, given)
-                chosen_at = math.log(noise.mean_weight)
+            # A choice made before the misfit is down to the noise would smooth too much, and stay.
+            levels.append(math.log(noise.mean_weight))
+            is_level = len(levels) > 1 and abs(levels[-1] - levels[-2]) < _LEVEL
+            is_new_choice = is_level and abs(levels[-1] - chosen_at) > _LEVEL
+            if given or is_new_choice or (linear.is_small and is_level):
+                prior, chosen_at = selection.choose(model, prior, given, _PRICE)[0], levels[-1]
+            elif math.isinf(chosen_at):
+                prior = selection.provisional(model, unchosen, _FAINT)
+            if math.isfinite(chosen_at) and (CAL or not linear.is_small):
+                prior = selection.calibrate(model, prior)
             if linear.is_small:
                 step = model.minimize(prior, state.vector)[0] - state.vector
             else:
-                step = subspace_step(model, linear.products, prior)
+                step = subspace_step(model, linear.products, prior, [state.vector - prior.start, *steps[-2:]])
+            steps.append(step)
             state, gain = _line_search(problem, prior, chi_square, linear, state, step)
             history.append(0.5 * grid.cell_volume * np.nansum((state.flows - problem.observed) ** 2))
             report(iteration, history[-1])
             if DEBUG: DEBUG(locals())
-            if gain < settings["tolerance"] and not is_new_choice:
+            if gain < tolerance and abs(levels[-1] - chosen_at) <= _LEVEL:
                 status = Status.CONVERGED if gain else Status.NO_DESCENT
                 break
     factor = model.minimize(prior, state.vector, 1)[1]
@@ -123,3 +143,4 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     details = {}
     return estimate.solution(problem, settings, found, status, {"misfit": np.array(history)}, details)
 DEBUG=None
+CAL=0

@@ -6,14 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage, sparse
 
-from imfg.grid import Array
+from imfg.grid import Array, along
 from imfg.inverse.implicit import Derivative, Equilibrium, Fields
 from imfg.inverse.noise_model import NoiseModel
 from imfg.inverse.prior import Prior
 from imfg.inverse.problem import InverseProblem
 from imfg.inverse.quadratic import EXACT_SIZE, Quadratic
+from imfg.matrices import Matrix, stencil
 
 _PROBES, _BATCH = 16, 8
+# The Hessian along smooth and rough changes, against its diagonal. A crowd responds less to a
+# smooth cost than to a rough one, and forgets a rough initial density at once.
+_SMOOTH_COST, _ROUGH_COST, _SMOOTH_INITIAL = 0.2, 6.0, 16.0
 
 
 def initial_name(observation: int) -> str:
@@ -36,22 +40,22 @@ class ChiSquare:
 
     def __init__(self, problem: InverseProblem, prior: Prior, noise: NoiseModel) -> None:
         self._problem, self._prior, self.noise = problem, prior, noise
-        self._initial_weight = 1 / (noise.deviations[0] ** 2 * noise.correlation_volume)
 
     def of_initials(self, vector: Array) -> tuple[float, Array, Array]:
         """The value, the gradient and the Hessian's diagonal."""
-        residual, slope = np.zeros((2, len(vector)))
+        noise, value, (gradient, diagonal) = self.noise, 0.0, np.zeros((2, len(vector)))
         for observation, game in enumerate(self._problem.games):
             if part := self._prior.parts.get(initial_name(observation)):
-                density = np.exp(vector[part])
-                residual[part] = self.noise.expected(density) - game.initial.ravel()
-                slope[part] = self.noise.slope(density) * density
-        weight = self._initial_weight
-        return 0.5 * weight * float(residual @ residual), weight * slope * residual, weight * slope**2
+                density, seen = np.exp(vector[part]), game.initial.ravel()
+                is_clipped = seen <= (-np.inf if noise.floor is None else noise.floor)
+                loss, slope, _ = noise.density_law.loss(density - seen, is_clipped)
+                value, gradient[part] = value + float(loss.sum()), slope * density
+                diagonal[part] = noise.density_law.information * density**2
+        share = 1 / noise.correlation_volume
+        return share * value, share * gradient, share * diagonal
 
     def value(self, vector: Array, flows: Array) -> float:
-        squares = self.noise.weights * self.noise.residual(flows) ** 2
-        return 0.5 * float(squares.sum()) + self.of_initials(vector)[0]
+        return self.noise.loss(flows)[0] + self.of_initials(vector)[0]
 
 
 class Linearization:
@@ -62,11 +66,10 @@ class Linearization:
         self._derivatives = [
             Derivative(one, list(names_for(prior, n))) for n, one in enumerate(equilibria)
         ]
-        flows = np.array([one.point.flow for one in equilibria])
-        slopes = noise.slopes(flows)
-        self._weights = noise.weights * slopes**2
+        _, pulls, curvature = noise.loss(np.array([one.point.flow for one in equilibria]))
+        # The expected curvature alone overshoots where errors are large; the actual one is spiky.
+        self._weights = (noise.weights + curvature) / 2
         _, gradient, self._diagonal = chi_square.of_initials(vector)
-        pulls = noise.weights * slopes * noise.residual(flows)
         self.gradient = gradient + self._pulled(pulls[:, None])[0]
 
     def flow_changes(self, steps: Array) -> Array:
@@ -107,17 +110,36 @@ class Linearization:
             yield self._pulled(white * np.sqrt(self._weights)[:, None])
 
     def local_model(self) -> Quadratic:
-        """With only the Hessian's entries within each cell, which dominate it."""
+        """A sparse stand-in, from the Hessian's entries within each cell."""
         prior, samples, blocks = self._prior, np.concatenate(list(self._noise_gradients())), []
         for name, part in prior.parts.items():
             own = samples[:, part].reshape(len(samples), *prior.fields[name].start.shape)
             moments = np.einsum("ka...,kb...->ab...", own, own) / len(samples)
-            if own.ndim > 2:
-                moments = _steadied(moments)
-            diagonals = [[sparse.diags_array(entry.ravel()) for entry in row] for row in moments]
-            blocks.append(sparse.block_array(diagonals))
+            if own.ndim == 2:
+                blocks.append(_within_cells(moments))
+            elif name.startswith("log_initial"):
+                blocks.append(_SMOOTH_INITIAL * _within_cells(_steadied(moments)))
+            else:
+                blocks.append(_for_costs(_steadied(moments)))
         hessian = sparse.block_diag(blocks, "csr") + sparse.diags_array(self._diagonal)
         return Quadratic(self._vector, self.gradient, hessian, is_coupled=False)
+
+
+def _within_cells(moments: Array) -> Matrix:
+    return sparse.block_array([[sparse.diags_array(e.ravel()) for e in row] for row in moments])
+
+
+def _for_costs(moments: Array) -> Matrix:
+    """A smooth part, and one for checkerboards that is as large as its emptiest corner allows."""
+    shape, lowest = list(moments.shape[1:]), moments
+    checkerboard = sparse.eye_array(math.prod(shape), format="csr")
+    for axis in range(1, len(shape)):
+        checkerboard = stencil(shape, axis, [-0.5, 0.5]) @ checkerboard
+        shape[axis] -= 1
+        before, after = (lowest[along(axis + 1, part)] for part in (slice(-1), slice(1, None)))
+        lowest = np.where(np.trace(before) < np.trace(after), before, after)
+    rough = checkerboard.T @ _within_cells(lowest) @ checkerboard
+    return _SMOOTH_COST * _within_cells(moments) + _ROUGH_COST * rough
 
 
 def _steadied(moments: Array) -> Array:

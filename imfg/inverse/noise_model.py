@@ -1,7 +1,8 @@
 """The noise in an observation, estimated from the data and from the misfit.
 
-Its variance is a + b * density, with one pair for density and one for flux: a is additive noise,
-and b that of counting people. Density that piles up at its lowest value is taken as clipped there.
+Density and flux each get a law. Its variance is a + b * density, where a is additive noise and b
+that of counting people. Its shape is exp(-|error|^p): normal at p = 2, and near uniform for large p.
+Density that piles up at its lowest value is taken as clipped there.
 """
 
 import math
@@ -13,7 +14,9 @@ from scipy import ndimage, special
 from imfg.grid import Array, Grid, along
 from imfg.inverse.problem import InverseProblem
 
-_NORMAL = special.ndtri((np.arange(400) + 0.5) / 400)
+_POWERS = (2, 3, 4, 6, 8)
+_SHARES = (1.0, 0.7, 0.3, 0.1, 0.03)  # of a in the variance at the mean density
+_TAIL = 1.1  # past this many scales the loss grows only as a square
 _FEWEST_SAMPLES = 30
 _LONGEST_CORRELATION = 4.0  # in cells or time steps
 
@@ -54,28 +57,52 @@ def clipping_floor(problem: InverseProblem) -> float | None:
 
 
 @dataclass(frozen=True)
-class Clipping:
-    """The mean, slope and relative variance of max(density + noise, floor), by table."""
+class Law:
+    """Of errors whose probability density is exp(-|error / scale|^power), up to a factor."""
 
-    densities: Array
-    offsets: Array
-    variances: Array
+    scale: Array | float
+    power: float
 
-    @classmethod
-    def of(cls, noise: Array, floor: float) -> "Clipping":
-        densities = floor + np.linspace(-noise.max(), -noise.min(), 200)
-        clipped = np.maximum(densities[:, None] + noise, floor)
-        variances = np.maximum(clipped.var(axis=1) / noise.var(), 0.05)
-        return cls(densities, clipped.mean(axis=1) - densities - noise.mean(), variances)
+    @property
+    def information(self) -> Array | float:
+        """Fisher's, which is 1 / variance for normal errors."""
+        p = self.power
+        return p**2 * special.gamma(2 - 1 / p) / special.gamma(1 / p) / self.scale**2
 
-    def expected(self, density: Array) -> Array:
-        return density + np.interp(density, self.densities, self.offsets)
+    def loss(self, error: Array, is_clipped: Array) -> tuple[Array, Array, Array]:
+        """Minus the log-likelihood of predicted - observed, its slope and its curvature."""
+        p, z = self.power, error / self.scale
+        inner = np.minimum(abs(z), _TAIL)
+        beyond, slope, bend = abs(z) - inner, p * inner ** (p - 1), p * (p - 1) * _TAIL ** (p - 2)
+        loss = inner**p + beyond * (slope + 0.5 * bend * beyond)
+        slope = np.sign(z) * (slope + bend * beyond)
+        curvature = p * (p - 1) * inner ** (p - 2)
+        if is_clipped.any():
+            # The noise was below -z. Far out, that is about as unlikely as its being -z.
+            near = np.minimum(z[is_clipped], _TAIL)
+            chance = 0.5 - 0.5 * np.sign(near) * special.gammainc(1 / p, abs(near) ** p)
+            hazard = np.exp(-(abs(near) ** p)) / (2 * special.gamma(1 + 1 / p) * chance)
+            beyond = z[is_clipped] - near
+            loss[is_clipped] = beyond * (hazard + 0.5 * bend * beyond) - np.log(chance)
+            slope[is_clipped] = hazard + bend * beyond
+            curvature[is_clipped] = hazard * (hazard - p * np.sign(near) * abs(near) ** (p - 1))
+        return loss, slope / self.scale, curvature / self.scale**2
 
-    def slope(self, density: Array) -> Array:
-        return 1 + np.interp(density, self.densities, np.gradient(self.offsets, self.densities))
 
-    def variance(self, density: Array) -> Array:
-        return np.interp(density, self.densities, self.variances)
+def _fitted_law(errors: Array, density: Array, everywhere: Array, is_plain: bool) -> Law:
+    """The likeliest for these errors, with its scale at the densities `everywhere`."""
+    mean = density.mean()
+
+    def fitted(share: float, power: float) -> tuple[float, float, float, float]:
+        shape = np.sqrt(share + (1 - share) * density / mean)
+        scale = float(power * np.mean((abs(errors) / shape) ** power)) ** (1 / power)
+        loss = math.log(scale * special.gamma(1 + 1 / power)) + np.log(shape).mean() + 1 / power
+        # The plain law is preferred until another is clearly better.
+        return loss + 0.01 * ((share < 1) + (power > 2)), scale, share, power
+
+    laws = [(share, 2) for share in _SHARES] + [(1.0, power) for power in _POWERS[1:]]
+    _, scale, share, power = min(fitted(*law) for law in laws[: 1 if is_plain else None])
+    return Law(scale * np.sqrt(share + (1 - share) * everywhere / mean), power)
 
 
 def _local_density(grid: Grid, flow: Array) -> Array:
@@ -86,22 +113,8 @@ def _local_density(grid: Grid, flow: Array) -> Array:
     return np.maximum(grid.join([density, *faces]), 0)
 
 
-def _variance_law(squares: Array, density: Array) -> tuple[float, float]:
-    """The likeliest a and b in a + b * density, from a few ratios between them."""
-    scale = density.mean()
-
-    def fitted(share: float) -> tuple[float, float, float]:
-        shape = share + (1 - share) * density / scale
-        level = float(np.mean(squares / shape)) or 1e-300
-        # The plain law is preferred until another is clearly better.
-        loss = math.log(level) + float(np.mean(np.log(shape))) + 0.02 * (share < 1)
-        return loss, level * share, level * (1 - share) / scale
-
-    return min(map(fitted, (1.0, 0.7, 0.3, 0.1, 0.03)))[1:]
-
-
-def _correlation_volume(residual: Array) -> float:
-    """How many neighbouring values count as one."""
+def correlation_volume(residual: Array) -> float:
+    """How many neighbouring values count as one, along every axis but the first."""
     volume = 1.0
     for axis in range(1, residual.ndim):
         products = residual[along(axis, slice(-1))] * residual[along(axis, slice(1, None))]
@@ -117,55 +130,38 @@ class NoiseModel:
 
     def __init__(self, problem: InverseProblem, predicted: Array, is_plain: bool) -> None:
         grid, observed = problem.grid, np.array(problem.observed)
-        self._count = count = grid.centre_count
-        self._observed, is_seen = np.nan_to_num(observed), np.isfinite(observed)
-        self.clipping = None if is_plain else self._clipping(problem, predicted, observed)
+        count, errors = grid.centre_count, predicted - observed
+        self._observed, self._is_seen = np.nan_to_num(observed), np.isfinite(observed)
+        self.floor = None if is_plain else clipping_floor(problem)
+        self._is_clipped, is_sample = np.zeros_like(self._is_seen), self._is_seen.copy()
+        if self.floor is not None:
+            self._is_clipped[:, :count] = observed[:, :count] <= self.floor
+            is_clear = predicted[:, :count] > self.floor + 2 * density_noise(problem)
+            if (is_clear & is_sample[:, :count]).sum() >= _FEWEST_SAMPLES:
+                is_sample[:, :count] &= is_clear
         local = np.array([_local_density(grid, flow) for flow in predicted])
-        residual, variance = self.residual(predicted), np.ones_like(predicted)
-        if self.clipping:
-            variance[:, :count] = self.clipping.variance(predicted[:, :count])
-        self.deviations = []
+        self._laws, self.deviations, information = [], [], np.zeros_like(predicted)
         for group in [slice(None)] if is_plain else [slice(count), slice(count, None)]:
-            seen = is_seen[:, group]
-            if seen.any():
-                squares = (residual**2 / variance)[:, group][seen]
-                squares += (1e-8 * np.abs(predicted[:, group]).max()) ** 2
-                a, b = _variance_law(squares, local[:, group][seen])
-                a, b = (squares.mean(), 0.0) if is_plain or self.clipping else (a, b)
-                variance[:, group] *= a + b * local[:, group]
-                self.deviations.append(math.sqrt(squares.mean()))
-        scaled = _parts(problem, list(np.where(is_seen, residual / np.sqrt(variance), np.nan)))
-        volumes = [_correlation_volume(part) for part in scaled if np.isfinite(part).any()]
+            if (sample := is_sample[:, group]).any():
+                # The lower level is not solved more exactly than this.
+                sizes = np.hypot(errors[:, group][sample], 1e-8 * abs(predicted[:, group]).max())
+                law = _fitted_law(sizes, local[:, group][sample], local[:, group], is_plain)
+                self._laws.append((group, law))
+                self.deviations.append(math.sqrt(np.mean(sizes**2)))
+                information[:, group] = law.information
+        scaled = _parts(problem, list(np.where(is_sample, errors * np.sqrt(information), np.nan)))
+        volumes = [correlation_volume(part) for part in scaled if np.isfinite(part).any()]
         self.correlation_volume = float(np.mean(volumes))
-        self.weights = is_seen / (variance * self.correlation_volume)
-        self.mean_weight = float(self.weights[is_seen].mean())
+        self.weights = self._is_seen * information / self.correlation_volume
+        self.mean_weight = float(self.weights[self._is_seen].mean())
+        first = self._laws[0][1]
+        self.density_law = Law(float(np.mean(first.scale)), first.power)
 
-    def _clipping(self, problem: InverseProblem, predicted: Array, seen: Array) -> Clipping | None:
-        floor, deviation = clipping_floor(problem), density_noise(problem)
-        if floor is None or not deviation > 0:
-            return None
-        density = predicted[:, : self._count]
-        residual = (seen[:, : self._count] - density)[density > floor + 3 * deviation]
-        residual = residual[np.isfinite(residual)]
-        # Once the misfit is mostly noise, it shows the noise's own distribution.
-        if len(residual) > 2000 and residual.std() < 1.15 * deviation:
-            noise = np.quantile([residual, -residual], (np.arange(400) + 0.5) / 400)
-            return Clipping.of(noise, floor)
-        return Clipping.of(deviation * _NORMAL, floor)
-
-    def expected(self, density: Array) -> Array:
-        return self.clipping.expected(density) if self.clipping else density
-
-    def slope(self, density: Array) -> Array:
-        return self.clipping.slope(density) if self.clipping else np.ones_like(density)
-
-    def residual(self, predicted: Array) -> Array:
-        residual = predicted - self._observed
-        density = predicted[:, : self._count]
-        residual[:, : self._count] += self.expected(density) - density
-        return residual
-
-    def slopes(self, predicted: Array) -> Array:
-        slopes = np.ones_like(predicted)
-        slopes[:, : self._count] = self.slope(predicted[:, : self._count])
-        return slopes
+    def loss(self, predicted: Array) -> tuple[float, Array, Array]:
+        """Half the chi-square, its gradient and its Hessian's diagonal."""
+        parts = np.zeros((3, *predicted.shape))
+        for group, law in self._laws:
+            errors = predicted[:, group] - self._observed[:, group]
+            parts[:, :, group] = law.loss(errors, self._is_clipped[:, group])
+        parts *= self._is_seen / self.correlation_volume
+        return float(parts[0].sum()), parts[1], parts[2]

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from imfg.grid import Array, Grid
 from imfg.inverse.constraints import Constraints, starting_value
-from imfg.inverse.regularizers import Regularizer
+from imfg.inverse.regularizers import Memory, Regularizer
 from imfg.inverse.unknowns import Unknown
 from imfg.matrices import Matrix
 from imfg.settings import Settings
@@ -44,6 +44,9 @@ class Prior:
         fields = self.fields | {name: replace(self.fields[name], **changes)}
         return Prior(self.grid, list(fields.values()))
 
+    def only(self, name: str) -> "Prior":
+        return Prior(self.grid, [self.fields[name]])
+
     def value(self, name: str, vector: Array) -> Array:
         return vector[self.parts[name]].reshape(self.fields[name].start.shape)
 
@@ -58,12 +61,12 @@ class Prior:
             if one.regularizer
         )
 
-    def model(self, vector: Array) -> tuple[Array, Matrix]:
+    def model(self, vector: Array, memory: dict[str, Memory]) -> tuple[Array, Matrix]:
         gradient, blocks = np.zeros_like(vector), []
         for name, one in self.fields.items():
             hessian = sparse.csr_array((one.start.size,) * 2)
             if one.regularizer:
-                slope, hessian = one.regularizer.model(self.value(name, vector))
+                slope, hessian = one.regularizer.model(self.value(name, vector), memory.setdefault(name, {}))
                 gradient[self.parts[name]] = one.weight * slope
             blocks.append(one.weight * hessian)
         return gradient, blocks[0] if len(blocks) == 1 else sparse.block_diag(blocks, "csr")

@@ -9,6 +9,7 @@ from scipy import sparse
 from imfg.grid import Array
 from imfg.inverse.banded import Banded
 from imfg.inverse.prior import Prior
+from imfg.inverse.regularizers import Memory
 from imfg.matrices import Matrix
 
 EXACT_SIZE = 400  # up to this many values, matrices are formed and traces are summed in full
@@ -16,9 +17,9 @@ EXACT_SIZE = 400  # up to this many values, matrices are formed and traces are s
 _WALL = 1e4  # a bound is this much stiffer than the misfit
 
 
-def bounded_model(prior: Prior, stiffness: Array, vector: Array) -> tuple[Array, Matrix]:
+def bounded_model(prior: Prior, stiffness: Array, vector: Array, memory: dict[str, Memory]) -> tuple[Array, Matrix]:
     """The prior's model, with a steep wall where a bound is crossed."""
-    gradient, hessian = prior.model(vector)
+    gradient, hessian = prior.model(vector, memory)
     excess = vector - prior.clip(vector)
     wall = stiffness * (abs(excess) > 1e-12 * abs(vector))
     return gradient + wall * excess, hessian + sparse.diags_array(wall) if wall.any() else hessian
@@ -56,16 +57,17 @@ class Quadratic:
         typical = np.concatenate([np.full_like(diagonal[p], diagonal[p].mean()) for p in prior.parts.values()])
         return _WALL * typical
 
-    def minimize(self, prior: Prior, start: Array, steps: int = 30) -> tuple[Array, Banded]:
+    def minimize(self, prior: Prior, start: Array, steps: int = 30, memory: dict[str, Memory] | None = None) -> tuple[Array, Banded]:
         """Also returns the factor of the last Hessian, the prior's included."""
         vector, order, stiffness = start, prior.band_order(self.is_coupled), self.stiffness(prior)
         factor, factored, total_gain = None, None, 0.0
+        memory = {} if memory is None else memory
 
         def objective(trial: Array) -> float:
             return self.misfit(trial) + bounded_penalty(prior, stiffness, trial)
 
         for _ in range(steps):
-            gradient, hessian = bounded_model(prior, stiffness, vector)
+            gradient, hessian = bounded_model(prior, stiffness, vector, memory)
             gradient += self.gradient + self.hessian @ (vector - self.centre)
             if factor is None or not np.array_equal(hessian.data, factored):
                 factor, factored = Banded(self.hessian + hessian, order), hessian.data

@@ -14,13 +14,16 @@ from imfg.grid import Array, Grid
 from imfg.matrices import Matrix, stencil
 
 
+Memory = dict[str, Array]  # what a regularizer keeps between the steps of one minimization
+
+
 class Regularizer(Protocol):
     @property
     def name(self) -> str: ...
 
     def penalty(self, value: Array) -> float: ...
 
-    def model(self, value: Array) -> tuple[Array, Matrix]:
+    def model(self, value: Array, memory: Memory) -> tuple[Array, Matrix]:
         """The flat gradient, and a positive semidefinite matrix that stands for the Hessian."""
 
 
@@ -34,7 +37,7 @@ class Smoothness:
     def penalty(self, value: Array) -> float:
         return 0.5 * float(np.square(self._derivatives @ value.ravel()).sum())
 
-    def model(self, value: Array) -> tuple[Array, Matrix]:
+    def model(self, value: Array, memory: Memory) -> tuple[Array, Matrix]:
         return self._derivatives.T @ (self._derivatives @ value.ravel()), self._hessian
 
 
@@ -56,18 +59,19 @@ def _derivatives(grid: Grid, entries: int, order: int) -> tuple[Matrix, Matrix]:
 
 
 class TotalVariation:
-    """The integral of |grad value|, rounded off for jumps below a thousandth of `contrast`."""
+    """The integral of |grad value|, rounded off for jumps that are tiny beside `contrast`."""
 
     name = "total-variation"
 
     def __init__(self, grid: Grid, entries: int, contrast: float) -> None:
         shape = (entries, *grid.cells)
-        self._area, self._rounding = grid.cell_area, 1e-3 * contrast / min(grid.spacing)
+        self._area, self._rounding = grid.cell_area, 3e-3 * contrast / min(grid.spacing)
         slopes = [
             stencil(shape, axis, [1.0, 0.0]).T @ stencil(shape, axis, [-1 / h, 1 / h])
             for axis, h in enumerate(grid.spacing, 1)
         ]
         self._slopes, self._axes = sparse.vstack(slopes, format="csr"), grid.dimension
+        self._transposed = self._slopes.T.tocsr()
 
     def _lengths(self, value: Array) -> Array:
         slopes = (self._slopes @ value.ravel()).reshape(self._axes, -1)
@@ -76,11 +80,26 @@ class TotalVariation:
     def penalty(self, value: Array) -> float:
         return self._area * float((self._lengths(value) - self._rounding).sum())
 
-    def model(self, value: Array) -> tuple[Array, Matrix]:
-        """The quadratic that touches the penalty from above."""
-        weights = sparse.diags_array(np.tile(self._area / self._lengths(value), self._axes))
-        hessian = (self._slopes.T @ (weights @ self._slopes)).tocsr()
-        return hessian @ value.ravel(), hessian
+    def model(self, value: Array, memory: Memory) -> tuple[Array, Matrix]:
+        """Chan, Golub and Mulet's: the slope's direction is an unknown of its own, that lags.
+
+        The first matrix touches the penalty from above, and later ones tend to the Hessian.
+        """
+        slopes, lengths = (self._slopes @ value.ravel()).reshape(self._axes, -1), self._lengths(value)
+        unit, dual = slopes / lengths, np.zeros_like(slopes)
+        if memory:
+            change = (slopes - memory["slopes"]) / memory["lengths"]
+            dual = slopes / memory["lengths"] - memory["dual"] * (memory["unit"] * change).sum(axis=0)
+            dual /= np.maximum(np.linalg.norm(dual, axis=0), 1)
+        memory.update(slopes=slopes, lengths=lengths, unit=unit, dual=dual)
+        along = dual[:, None] * unit
+        blocks = (np.eye(self._axes)[..., None] - (along + along.swapaxes(0, 1)) / 2) / lengths
+        cells, axes = np.arange(len(lengths)), len(lengths) * np.arange(self._axes)
+        columns = np.broadcast_to(cells[:, None] + axes, (self._axes, len(cells), self._axes))
+        starts = np.arange(0, blocks.size + 1, self._axes)
+        middle = sparse.csr_array((blocks.swapaxes(1, 2).ravel(), columns.ravel(), starts))
+        hessian = self._area * (self._transposed @ (middle @ self._slopes))
+        return self._area * (self._transposed @ unit.ravel()), hessian
 
 
 class UsersOwn:
@@ -110,7 +129,7 @@ class UsersOwn:
     def penalty(self, value: Array) -> float:
         return self._evaluate(value)[0]
 
-    def model(self, value: Array) -> tuple[Array, Matrix]:
+    def model(self, value: Array, memory: Memory) -> tuple[Array, Matrix]:
         return self._evaluate(value)[1:]
 
 

@@ -13,16 +13,16 @@ import numpy as np
 from imfg.grid import Array
 from imfg.inverse.prior import Prior
 from imfg.inverse.quadratic import Quadratic
-from imfg.inverse.regularizers import Regularizer, regularizer_named
+from imfg.inverse.regularizers import Memory, Regularizer, regularizer_named
 
-_PRICE = 3.0
 _STRIDE = math.log(4)
 _MOST_TRIALS = 12
+_STIFFEST = 1e9  # times the balanced weight; past this, rounding would drown the misfit
 _MOST_FLOPS = 5e10  # of one factorization; a costlier candidate is passed over
 
 
 def choose(
-    model: Quadratic, prior: Prior, given_weight: float, keep_kind: bool = False
+    model: Quadratic, prior: Prior, given_weight: float, price: float
 ) -> tuple[Prior, Array]:
     """The prior with its choices made, and the minimizer under it."""
     vector = model.centre.copy()
@@ -32,10 +32,10 @@ def choose(
         if not field.candidates:
             continue
         if model.is_coupled:
-            prior, vector = _choose_one(model, prior, name, vector, given_weight, keep_kind)
+            prior, vector = _choose_one(model, prior, name, vector, given_weight, price)
         else:
-            alone = model.restricted(part), Prior(prior.grid, [field]), name, vector[part]
-            chosen, vector[part] = _choose_one(*alone, given_weight, keep_kind)
+            alone = model.restricted(part), prior.only(name), name, vector[part]
+            chosen, vector[part] = _choose_one(*alone, given_weight, price)
             field = chosen.fields[name]
             prior = prior.with_field(name, regularizer=field.regularizer, weight=field.weight)
     return prior, vector
@@ -43,7 +43,7 @@ def choose(
 
 def _balanced_weight(model: Quadratic, prior: Prior, name: str, one: Regularizer, at: Array) -> float:
     """At which the regularizer is as stiff as the misfit, from cell to cell."""
-    own = float(one.model(prior.value(name, at))[1].diagonal().mean())
+    own = float(one.model(prior.value(name, at), {})[1].diagonal().mean())
     return float(model.hessian.diagonal()[prior.parts[name]].mean() or 1.0) / (own or 1.0)
 
 
@@ -65,7 +65,7 @@ def _is_affordable(prior: Prior, candidate: Any) -> bool:
 
 
 def _choose_one(
-    model: Quadratic, prior: Prior, name: str, start: Array, given_weight: float, keep_kind: bool
+    model: Quadratic, prior: Prior, name: str, start: Array, given_weight: float, price: float
 ) -> tuple[Prior, Array]:
     field = prior.fields[name]
     assert field.regularizer is not None
@@ -76,35 +76,37 @@ def _choose_one(
     results = []
     for regularizer in regularizers:
         is_current = regularizer.name == field.regularizer.name
-        if keep_kind and not is_current:
-            continue
         if field.is_weight_given:
             first = given_weight
         else:
             first = field.weight if is_current else _balanced_weight(model, prior, name, regularizer, pilot)
         trial = prior.with_field(name, regularizer=regularizer, weight=first)
-        results.append(_search(model, trial, name, pilot))
+        results.append(_search(model, trial, name, pilot, price))
     return min(results, key=lambda result: result[0])[1:]
 
 
-def _search(model: Quadratic, prior: Prior, name: str, start: Array) -> tuple[float, Prior, Array]:
+def _search(model: Quadratic, prior: Prior, name: str, start: Array, price: float) -> tuple[float, Prior, Array]:
     """Walks downhill in the weight's logarithm, with growing strides, and then closes in."""
     field, tried = prior.fields[name], dict[float, tuple[float, Prior, Array]]()
+
+    memory: dict[str, Memory] = {}
 
     def score(shift: float) -> None:
         trial = prior.with_field(name, weight=field.weight * math.exp(shift))
         nearest = tried[min(tried, key=lambda s: abs(s - shift))][2] if tried else start
-        vector, factor = model.minimize(trial, nearest, 15)
-        risk = 2 * model.misfit(vector) + _PRICE * model.degrees_of_freedom(factor)
+        vector, factor = model.minimize(trial, nearest, 15, memory)
+        risk = 2 * model.misfit(vector) + price * model.degrees_of_freedom(factor)
         tried[shift] = risk, trial, vector
 
-    score(0.0)
+    highest = math.log(_STIFFEST * _balanced_weight(model, prior, name, field.regularizer, start) / (field.weight or 1.0))
+    score(0.0 if field.is_weight_given else min(highest, 0.0))
     while not field.is_weight_given and len(tried) < _MOST_TRIALS:
         shifts = sorted(tried)
         best = min(range(len(shifts)), key=lambda n: tried[shifts[n]][0])
         stride = _STRIDE * min(len(tried), 3)
-        if best == len(shifts) - 1 and not (best > 1 and _is_flat(tried, shifts[-3:])):
-            score(shifts[best] + stride)
+        is_levelling = best > 1 and _is_flat(tried, shifts[-3:])
+        if best == len(shifts) - 1 and shifts[best] < highest and not is_levelling:
+            score(min(shifts[best] + stride, highest))
         elif best == 0 and not (len(shifts) > 3 and _is_flat(tried, shifts[:3])):
             score(shifts[best] - (stride if len(tried) > 2 else _STRIDE))
         else:
@@ -118,3 +120,25 @@ def _search(model: Quadratic, prior: Prior, name: str, start: Array) -> tuple[fl
 
 def _is_flat(tried: dict[float, tuple[float, Prior, Array]], shifts: list[float]) -> bool:
     return float(np.ptp([tried[shift][0] for shift in shifts])) < 0.5
+
+
+def calibrate(model: Quadratic, prior: Prior) -> Prior:
+    """Moves each free weight towards that of the largest marginal likelihood, by MacKay's rule.
+
+    The rule needs no comparison of misfits, so it holds up when the model's Hessian is rough.
+    """
+    for name, part in prior.parts.items():
+        field, alone, vector = prior.fields[name], model.restricted(part), model.centre[part]
+        if field.regularizer is None or field.is_weight_given:
+            continue
+        memory: dict[str, Memory] = {}
+        own = prior.only(name)
+        highest = _STIFFEST * _balanced_weight(alone, own, name, field.regularizer, vector)
+        for _ in range(3):
+            vector, factor = alone.minimize(own, vector, 15, memory)
+            pull = float(own.model(vector, {})[0] @ (vector - vector.mean()))
+            ratio = alone.degrees_of_freedom(factor) / max(pull, 1e-300)
+            weight = min(own.fields[name].weight * float(np.clip(ratio, 0.3, 3)), highest)
+            own = own.with_field(name, weight=weight)
+        prior = prior.with_field(name, weight=weight)
+    return prior

@@ -4,8 +4,8 @@ additionalProperties: false
 properties:
   output:
     type: string
-    pattern: '^[^{}\x00-\x1f]+$(?!\n)'
-    errorHint: is not a folder's path without braces or control characters
+    pattern: '^[^{}<>\x00-\x1f]+$(?!\n)'
+    errorHint: is not a folder's path without { } < > or control characters
   grid: {$ref: "#/$defs/grid"}
   seed: {$ref: "#/$defs/seed"}
   threads: {$ref: "#/$defs/count"}
@@ -53,8 +53,8 @@ properties:
 $defs:
   name:
     type: string
-    pattern: '^[^./\\{}\x00-\x1f][^/\\{}\x00-\x1f]{0,59}$(?!\n)'
-    errorHint: is not a name of up to 60 characters with no slash, brace or leading dot
+    pattern: '^[^./\\{}<>\x00-\x1f][^/\\{}<>\x00-\x1f]{0,59}$(?!\n)'
+    errorHint: is not a name of up to 60 characters with none of / \ { } < > and no leading dot
   names: {type: array, items: {type: string}, uniqueItems: true}
   numbers: {type: array, items: {type: number}, minItems: 1}
   grid:
