@@ -16,7 +16,10 @@ def stencil(shape: Sequence[int], axis: int, weights: Sequence[float]) -> Matrix
     """Combines neighbours along one axis, wherever all of them exist."""
     factors = [sparse.eye_array(n) for n in shape]
     rows = max(shape[axis] - len(weights) + 1, 0)
-    shifts = (sparse.eye_array(shape[axis], k=k).tocsr()[:rows] for k in range(min(len(weights), shape[axis])))
+    shifts = (
+        sparse.eye_array(shape[axis], k=k).tocsr()[:rows]
+        for k in range(min(len(weights), shape[axis]))
+    )
     factors[axis] = sum(weight * shift for weight, shift in zip(weights, shifts, strict=False))
     return sparse.csr_array(reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors))
 

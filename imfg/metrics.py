@@ -16,13 +16,16 @@ def error_against(
     An obstacle is known only up to a constant, so both sides lose their mean unless `centre_truth`
     is off. A weight of 2 on a metric's xy entry gives the Frobenius norm.
     """
-    centred = kind == "obstacle" and centre_truth
-    weights = np.array([1.0, off_diagonal_weight, 1.0] if len(truth) == 3 else [1.0])
+    has_obstacle = kind != "metric"
+    weights = np.ones(len(truth))
+    if len(truth) >= 3:
+        weights[-2] = off_diagonal_weight
 
     def squares(field: Array) -> float:
         entries = field.reshape(len(field), -1)
-        if centred:
-            entries = entries - entries.sum() / entries.size
+        if has_obstacle and centre_truth:
+            entries = entries.copy()
+            entries[0] -= entries[0].sum() / entries[0].size
         return float(weights @ np.vecdot(entries, entries))
 
     size = squares(truth) or truth.size

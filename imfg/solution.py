@@ -1,7 +1,7 @@
 """What every solver returns."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 from imfg.grid import Array
 
@@ -14,6 +14,15 @@ class Status(StrEnum):
     SMALL_STEP = "small_step"  # the iterate stopped moving, which is weaker than convergence
     ITERATION_LIMIT = "iteration_limit"
     NO_DESCENT = "no_descent"  # no shorter step lowered the objective either
+
+
+class Evidence(IntEnum):
+    """What the data say of a cell."""
+
+    MEASURED = 0
+    LOWER_BOUND = 1  # nearly nobody goes there, so the obstacle is at least about this high
+    NOTHING = 2  # the value comes from the regularizer alone
+    GIVEN = 3
 
 
 @dataclass(frozen=True)

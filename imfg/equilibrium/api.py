@@ -6,26 +6,43 @@ from typing import Any
 import xarray as xr
 
 from imfg import methods
+from imfg.game import Game, Interaction
 from imfg.io.dataset import read_games
 from imfg.io.results import observation_dataset, run_attributes
-from imfg.settings import complete
+from imfg.io.tidy import tidied
+from imfg.settings import Settings, complete
 
 
 def forward(
     game: xr.Dataset,
     method: str = methods.DEFAULT_FORWARD,
     *,
+    interaction: Interaction | None = None,
     threads: int = 1,
     progress: bool = False,
     **settings: Any,
 ) -> xr.Dataset:
     """The game with its equilibrium density and flux added, for each of its observations."""
+    game = tidied(game)
+    games = read_games(game, interaction)
+    return solved(games, method, settings, game, threads, method if progress else None)
+
+
+def solved(
+    games: list[Game],
+    method: str,
+    settings: Settings,
+    origin: xr.Dataset,
+    threads: int = 1,
+    label: str | None = None,
+) -> xr.Dataset:
+    """The coordinates keep the attributes, such as units, that they have in `origin`."""
     solver = methods.load(methods.FORWARD, method)
     settings = complete(method, settings)
-    games = read_games(game)
     began = time.perf_counter()
-    solutions = [
-        solver.solve(one, settings, threads, method if progress else None) for one in games
-    ]
+    solutions = [solver.solve(game, settings, threads, label) for game in games]
     attributes = run_attributes(method, settings, time.perf_counter() - began)
-    return observation_dataset(games, solutions).assign_attrs(attributes)
+    crowd = observation_dataset(games, solutions).assign_attrs(attributes)
+    for axis in ("t", *games[0].grid.axis_names):
+        crowd[axis].attrs = origin[axis].attrs
+    return crowd

@@ -21,7 +21,9 @@ class Cholesky:
         self._fronts, self._steps = dissect(grid.cells), grid.steps
         inner, outer = np.transpose([(len(f.inner), len(f.outer)) for f in self._fronts])
         sizes, faces = inner * (inner + outer) * grid.steps**2, inner + outer
-        self._table = np.column_stack([sizes.cumsum() - sizes, faces.cumsum() - faces, inner, outer])
+        self._table = np.column_stack(
+            [sizes.cumsum() - sizes, faces.cumsum() - faces, inner, outer]
+        )
         self._faces = np.concatenate([part for f in self._fronts for part in (f.inner, f.outer)])
         self._widest = int(faces.max()) * grid.steps
         self._factor = np.empty(sizes.sum())

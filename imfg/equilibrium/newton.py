@@ -44,7 +44,8 @@ class Newton:
     def __init__(self, game: Game, factor: Cholesky) -> None:
         self.game, self._factor, grid = game, factor, game.grid
         self.tangent: Tangent | None = None
-        self._scale = float(game.start_density.mean())
+        arrivals = 0.0 if game.source is None else grid.duration * np.maximum(game.source, 0).mean()
+        self._scale = float(game.start_density.mean() + arrivals)
         self._speed = max(grid.size) / grid.duration
         weights, guarded = np.zeros((2, 2, grid.steps, *[1] * grid.dimension))
         place = int(game.quadrature == "centres")

@@ -1,16 +1,21 @@
-"""`imfg.invert`."""
+"""`imfg.invert` and `imfg.predict`."""
 
 import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from imfg import methods
+from imfg.errors import InputError
+from imfg.game import Interaction
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.inverse.unknowns import unknown_named
-from imfg.io.dataset import read_field, read_flows, read_games, read_grid
+from imfg.io.dataset import is_whole_game, read_field, read_flows, read_games, read_grid
 from imfg.io.results import result_dataset, run_attributes
+from imfg.io.tidy import tidied
 from imfg.metrics import error_against
 from imfg.settings import Settings, complete
 
@@ -20,17 +25,32 @@ def invert(
     unknown: str,
     method: str = methods.DEFAULT_INVERSE,
     *,
+    interaction: Interaction | None = None,
     threads: int = 1,
     progress: bool = False,
     **settings: Any,
 ) -> xr.Dataset:
-    """Recover the "obstacle" or the "metric" from observed density and flux.
+    """Recover the "obstacle", the "metric" or "both" from observed density and flux.
 
     If the observation holds that field, it is taken as the truth: the result then reports its
-    `relative_error`, and the solver does not see it.
+    `relative_error`, and the solver does not see it. docs/usage.md lists the settings.
     """
     run = Run(threads, method if progress else None)
-    return run_inversion(observation, unknown, method, settings, run)
+    return run_inversion(observation, unknown, method, settings, run, interaction=interaction)
+
+
+def inverse_problem(
+    observation: xr.Dataset, kind: str, interaction: Interaction | None = None
+) -> InverseProblem:
+    grid = read_grid(observation)
+    unknown, flows = unknown_named(kind, grid), read_flows(observation, grid)
+    blind, assumed = observation.drop_vars(unknown.names, errors="ignore"), tuple[str, ...]()
+    if not is_whole_game(blind):
+        from imfg.inverse.standins import completed
+
+        blind, assumed = completed(blind, grid, flows)
+    visits = blind["visits"].transpose(*grid.axis_names).values if "visits" in blind else None
+    return InverseProblem(read_games(blind, interaction), flows, unknown, assumed, visits)
 
 
 def run_inversion(
@@ -40,21 +60,49 @@ def run_inversion(
     settings: Settings,
     run: Run,
     error_measure: dict[str, Any] | None = None,
+    interaction: Interaction | None = None,
 ) -> xr.Dataset:
     solver = methods.load(methods.INVERSE, method)
     settings = complete(method, settings)
-    grid = read_grid(observation)
-    unknown = unknown_named(kind, grid)
-    truth = read_field(observation, unknown, grid)
+    observation = tidied(observation)
+    problem = inverse_problem(observation, kind, interaction)
+    truth = read_field(observation, problem.unknown, problem.grid)
     if truth is not None:
         run = replace(run, score=error_against(truth, kind, **(error_measure or {})))
-    games = read_games(observation.drop_vars(unknown.names, errors="ignore"))
-    problem = InverseProblem(games, read_flows(observation, grid), unknown)
     began = time.perf_counter()
-    solution = solver.solve(problem, settings, run)
+    with threadpool_limits(1 if method == "agm" else run.threads, "blas"):
+        solution = solver.solve(problem, settings, run)
     result = result_dataset(problem, solution)
     seconds = time.perf_counter() - began + result.attrs.pop("earlier_seconds", 0)
     result.attrs = run_attributes(method, settings, seconds) | result.attrs
+    for axis in problem.grid.axis_names:
+        result[axis].attrs = observation[axis].attrs
     if run.score:
         result.attrs["relative_error"] = run.score(solution.value)
     return result
+
+
+def predict(
+    observation: xr.Dataset, result: xr.Dataset, *, interaction: Interaction | None = None
+) -> xr.Dataset:
+    """The equilibrium of the observed crowd under the result's fields and entropy weight.
+
+    The crowd may be another than the one that the result came from, on the same cells.
+    """
+    from imfg.equilibrium.api import solved
+    from imfg.inverse.implicit import with_background
+
+    if result.attrs.get("unknown") not in methods.UNKNOWNS:
+        raise InputError("unknown: this attribute is missing, so this is no result of an inversion")
+    observation = tidied(observation)
+    problem = inverse_problem(observation, result.attrs["unknown"], interaction)
+    grid, unknown = problem.grid, problem.unknown
+    for axis in grid.axis_names:
+        mine, theirs = grid.coordinates()[axis], result.coords.get(axis, np.zeros(0))
+        if len(mine) != len(theirs) or not np.allclose(mine, theirs, atol=1e-3 * min(grid.spacing)):
+            raise InputError(f"{axis}: the observation and the result have different cells")
+    value, games = read_field(result, unknown, grid), with_background(problem).games
+    assert value is not None
+    weight = float(result.attrs.get("entropy_weight", games[0].entropy_weight))
+    games = [replace(unknown.install(game, value), entropy_weight=weight) for game in games]
+    return solved(games, "newton", {"tolerance": 1e-7}, observation)

@@ -1,7 +1,5 @@
 """How sure an estimate is: its standard deviation, and what the data say of each cell."""
 
-from enum import IntEnum
-
 import numpy as np
 
 from imfg.grid import Array
@@ -9,13 +7,7 @@ from imfg.inverse.banded import Banded
 from imfg.inverse.prior import Prior
 from imfg.inverse.problem import InverseProblem
 from imfg.inverse.quadratic import posterior_deviations
-
-
-class Evidence(IntEnum):
-    MEASURED = 0
-    LOWER_BOUND = 1  # nearly nobody goes there, so the obstacle is at least about this high
-    NOTHING = 2  # the value comes from the regularizer alone
-    GIVEN = 3
+from imfg.solution import Evidence
 
 
 def is_nearly_empty(problem: InverseProblem, flows: list[Array], share: float) -> Array:
@@ -23,7 +15,10 @@ def is_nearly_empty(problem: InverseProblem, flows: list[Array], share: float) -
     grid, running = problem.grid, problem.games[0].running_nodes
     densities = [np.nan_to_num(grid.split(flow)[0][running], nan=-np.inf) for flow in flows]
     means = [np.nanmean(grid.split(flow)[0]) for flow in flows]
-    return np.all([(d < share * m).all(axis=0) for d, m in zip(densities, means, strict=True)], 0)
+    is_thin = np.all(
+        [(d < share * m).all(axis=0) for d, m in zip(densities, means, strict=True)], 0
+    )
+    return is_thin if problem.visits is None else is_thin | (problem.visits == 0)
 
 
 def evidence(prior: Prior, name: str, is_empty: Array, is_uninformed: Array) -> Array:

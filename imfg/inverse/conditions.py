@@ -44,7 +44,9 @@ def _in_cells(values: Array) -> Matrix:
     """Multiplies a field by values of the shape (t, *cells)."""
     count = values[0].size
     columns = np.tile(np.arange(count), len(values))
-    return sparse.csr_array((values.ravel(), columns, np.arange(values.size + 1)), (values.size, count))
+    return sparse.csr_array(
+        (values.ravel(), columns, np.arange(values.size + 1)), (values.size, count)
+    )
 
 
 def _metric_matrix(grid: Grid, velocity: Array) -> Matrix:
@@ -56,7 +58,9 @@ def _metric_matrix(grid: Grid, velocity: Array) -> Matrix:
     )
     spreads = [to_nodes, *(stencil(shape, a, [0.5, 0.5]) for a in range(1, len(shape)))]
     columns = [
-        sparse.vstack([s @ _in_cells(part) for s, part in zip(spreads, (density, *flux), strict=True)])
+        sparse.vstack(
+            [s @ _in_cells(part) for s, part in zip(spreads, (density, *flux), strict=True)]
+        )
         for density, flux in metric_forces(grid, velocity)
     ]
     return sparse.hstack(columns, format="csr")
@@ -86,7 +90,8 @@ def conditions(game: Game, observed: Array, unknown: Unknown, least_share: float
     rest[-1] += game.terminal_weight / grid.dt * np.log(last / game.target)
 
     on_density = momentum[:, : density.size]
-    calm = ndimage.gaussian_filter(np.nan_to_num(velocity), (0, 1, *[1.5] * grid.dimension), mode="nearest")
+    widths = (0, 1, *(max(cells / 24, 1) for cells in grid.cells))
+    calm = ndimage.gaussian_filter(np.nan_to_num(velocity), widths, mode="nearest")
     sought, total = [part for part, _ in unknown.parts], on_density @ rest.ravel()
     if Obstacle(grid) not in sought:
         total += on_density @ (running * game.obstacle).ravel()

@@ -21,7 +21,7 @@ from imfg.settings import Settings
 from imfg.solution import Solution, Status
 
 # If the equations hold this well, the data are an equilibrium and thinner densities are trusted.
-_EXACT = 1e-5
+EXACT = 1e-5
 _THINNER = (1e-300, 1e-6, 1e-4)
 _PRICE = 12.0  # of a degree of freedom; high, since these errors are more systematic than random
 _SLOW = 20.0  # the squared angular frequency, over the duration, below which nothing is integrated
@@ -55,7 +55,9 @@ class _Fit:
         vector, factor = model.minimize(prior, model.centre)
         for _ in range(6 if "metric" in prior.fields else 0):
             gradient = self.tests.T @ self.residual(vector) / variance
-            vector, factor = replace(model, centre=vector, gradient=gradient).minimize(prior, vector)
+            vector, factor = replace(model, centre=vector, gradient=gradient).minimize(
+                prior, vector
+            )
         return vector, factor
 
     def unexplained(self, vector: Array) -> float:
@@ -77,7 +79,7 @@ def _equations(problem: InverseProblem, share: float) -> Conditions:
     steady = sparse.vstack([part.steady for part in parts], format="csr")
     names = ("entropy", "rest", "emptiest")
     entropy, rest, emptiest = (np.concatenate([getattr(p, n) for p in parts]) for n in names)
-    if "target_density" in problem.assumed or "terminal_weight" in problem.assumed:
+    if "target_density" in problem.assumed:
         rest.reshape(-1, problem.grid.steps)[:, -1] = np.nan
     return Conditions(matrix, steady, entropy, rest, emptiest)
 
@@ -93,7 +95,9 @@ def _fit(problem: InverseProblem, prior: Prior, rows: Conditions, least_share: f
     weight = problem.games[0].entropy_weight
     if "entropy_weight" in problem.assumed:
         # The residual is affine in it, so two fits give the best one.
-        fits = [_Fit(rows.matrix, rows.matrix, rest + w * entropy, is_used, w) for w in (0.0, weight)]
+        fits = [
+            _Fit(rows.matrix, rows.matrix, rest + w * entropy, is_used, w) for w in (0.0, weight)
+        ]
         at_zero, at_guess = (fit.residual(fit.plain_solution(prior)) for fit in fits)
         change = at_guess - at_zero
         weight *= max(-float(change @ at_zero) / (float(change @ change) or 1.0), 0.0)
@@ -112,7 +116,17 @@ def _integrated(fit: _Fit, steps: int) -> _Fit:
     faces = sparse.eye_array(len(fit.constant) // steps)
     mixing = sparse.kron(faces, mixing, format="csr") @ sparse.diags_array(1.0 * fit.is_used)
     is_used = fit.is_used.reshape(-1, steps).any(axis=1).repeat(steps)
-    return _Fit(mixing @ fit.matrix, mixing @ fit.tests, mixing @ fit.constant, is_used, fit.entropy_weight)
+    return _Fit(
+        mixing @ fit.matrix, mixing @ fit.tests, mixing @ fit.constant, is_used, fit.entropy_weight
+    )
+
+
+def unexplained(problem: InverseProblem, settings: Settings) -> float:
+    """The share of the equations that no field can satisfy."""
+    faint = settings | {"regularizer": "smoothness", "weight": "auto"}
+    prior = Prior(problem.grid, sought_fields(problem.unknown, problem.grid, faint))
+    fit = _fit(problem, prior, _equations(problem, settings["empty"]), settings["empty"])
+    return fit.unexplained(fit.plain_solution(prior))
 
 
 def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
@@ -121,24 +135,26 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     rows = _equations(problem, share)
     fit = _fit(problem, prior, rows, share)
     vector = fit.plain_solution(prior)
-    is_exact = fit.unexplained(vector) < _EXACT
+    is_exact = fit.unexplained(vector) < EXACT
     for thinner in _THINNER if is_exact and np.nanmin(rows.emptiest) < share else ():
         other_rows = _equations(problem, thinner)
         other = _fit(problem, prior, other_rows, thinner)
-        if other.unexplained(better := other.plain_solution(prior)) < _EXACT:
+        if other.unexplained(better := other.plain_solution(prior)) < EXACT:
             rows, fit, vector, share = other_rows, other, better, thinner
             break
 
     integrated = _integrated(fit if is_exact else replace(fit, tests=rows.steady), grid.steps)
-    if is_exact:
-        vector = integrated.plain_solution(prior)
-    else:
-        model = integrated.model(prior.start, 1.0)
-        vector = integrated.settled(model, selection.provisional(model, prior, 1.0), 1.0)[0]
-    variance = integrated.variance(vector, grid.steps)
+    variance = integrated.variance(
+        replace(integrated, tests=integrated.matrix).plain_solution(prior), grid.steps
+    )
+    if not is_exact:
+        model = integrated.model(prior.start, variance)
+        vector = integrated.settled(model, selection.provisional(model, prior, 1.0), variance)[0]
     model, to_chi_square = integrated.model(vector, variance), 1 / (variance * grid.cell_volume)
     given = 0.0 if settings["weight"] == "auto" else settings["weight"] * to_chi_square
-    prior, _ = selection.choose(model, prior, given, _PRICE)
+    prior = selection.choose(model, prior, given, _PRICE)
+    if "metric" in prior.fields and not is_exact:
+        prior = selection.calibrate(model, prior, ["metric"], rounds=8, inflation=2.0)
     vector, factor = integrated.settled(model, prior, variance)
 
     is_empty = is_nearly_empty(problem, problem.observed, share)

@@ -12,6 +12,7 @@ from imfg.inverse.constraints import Constraints
 from imfg.inverse.prior import Prior
 from imfg.inverse.problem import InverseProblem
 from imfg.inverse.quadratic import Quadratic
+from imfg.inverse.standins import EXPLANATIONS
 from imfg.settings import Settings
 from imfg.solution import Solution, Status
 
@@ -44,7 +45,9 @@ def solution(
     details: dict[str, Any],
 ) -> Solution:
     prior, names = found.prior, [part.kind for part, _ in problem.unknown.parts]
-    marks = {n: certainty.evidence(prior, n, found.is_empty, _is_uninformed(found, n)) for n in names}
+    marks = {
+        n: certainty.evidence(prior, n, found.is_empty, _is_uninformed(found, n)) for n in names
+    }
     spreads = certainty.uncertainty(prior, found.factor, marks)
     value = np.concatenate([prior.value(name, found.vector) for name in names])
     value = Constraints(problem.unknown, problem.grid, settings).project(value)
@@ -52,6 +55,8 @@ def solution(
         field, prefix = prior.fields[name], f"{name}_" if len(names) > 1 else ""
         details[f"{prefix}regularizer"] = field.regularizer.name if field.regularizer else "none"
         details[f"{prefix}weight"] = field.weight / found.to_chi_square
+    if problem.assumed:
+        details["assumed"] = "; ".join(EXPLANATIONS[name] for name in problem.assumed)
     maps = {
         "uncertainty": np.concatenate(list(spreads.values())),
         "evidence": np.concatenate(list(marks.values())),

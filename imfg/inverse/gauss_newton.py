@@ -10,11 +10,12 @@ from imfg.errors import SolverError
 from imfg.grid import Array
 from imfg.inverse import estimate, selection
 from imfg.inverse.certainty import is_nearly_empty
-from imfg.inverse.implicit import Equilibrium, installed
+from imfg.inverse.implicit import Equilibrium, installed, with_background
 from imfg.inverse.linearization import ChiSquare, Linearization, fields_for, initial_name
 from imfg.inverse.noise_model import NoiseModel, density_noise, white_noise
 from imfg.inverse.prior import Field, Prior, sought_fields
 from imfg.inverse.problem import InverseProblem, Run
+from imfg.inverse.quadratic import Quadratic
 from imfg.inverse.subspace import subspace_step
 from imfg.limits import check_factor_size
 from imfg.progress import progress
@@ -22,10 +23,10 @@ from imfg.settings import Settings
 from imfg.solution import Solution, Status
 
 _LARGEST_CHANGE = 1.0  # of the densities in one step, as a mean share over the mass
-_HALVINGS = 5
-_PRICE = 3.0
-_FAINT = 3e-3
-_LEVEL = 1.0
+_TRIES = 4
+_PRICE = 3.0  # of a degree of freedom
+_FAINT = 3e-3  # the smoothing before one is chosen, against the misfit's stiffness
+_LEVEL = 1.0  # the noise's variance counts as unchanged within this much of its logarithm
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ def _other_fields(problem: InverseProblem) -> list[Field]:
                 fields.append(Field(initial_name(observation), start, ("smoothness-2",)))
     if "entropy_weight" in problem.assumed:
         guess = np.log([problem.games[0].entropy_weight])
-        fields.append(Field("log_entropy_weight", guess, clip=lambda v: np.clip(v, guess - 5, guess + 5)))
+        fields.append(
+            Field("log_entropy_weight", guess, clip=lambda v: np.clip(v, guess - 5, guess + 5))
+        )
     return fields
 
 
@@ -62,7 +65,7 @@ def _line_search(
     state: _State,
     step: Array,
 ) -> tuple[_State, float]:
-    """The state after the longest halving of the step that lowers the objective, and the gain."""
+    """The state after the step, shortened until it lowers the objective, and the gain."""
     grid, flows = problem.grid, state.flows
     step = prior.clip(state.vector + step) - state.vector
     changes = linear.flow_changes(step[None])[:, 0]
@@ -76,14 +79,15 @@ def _line_search(
 
     # The step's model was quadratic, and the loss may be steeper.
     length = min(longest * np.array([1.0, 0.7, 0.5, 0.3]), key=predicted)
-    if DEBUG: print("    length",length)
     before = chi_square.value(state.vector, flows) + prior.penalty(state.vector)
     accuracy = 1e-3 * min(chi_square.noise.deviations[0] / np.sqrt(np.mean(density**2)), 1)
-    for _ in range(_HALVINGS):
+    for _ in range(_TRIES):
         vector = state.vector + length * step
         try:
             equilibria = [
-                old.moved(installed(game, fields_for(prior, n, vector)), length * changes[n], accuracy)
+                old.moved(
+                    installed(game, fields_for(prior, n, vector)), length * changes[n], accuracy
+                )
                 for n, (game, old) in enumerate(zip(problem.games, state.equilibria, strict=True))
             ]
         except SolverError:
@@ -97,16 +101,57 @@ def _line_search(
     return state, 0.0
 
 
+class _Regularization:
+    """Chooses the prior once the misfit is down to the noise, and again if that level moves.
+
+    A choice made earlier would smooth too much, and then find that the data agree with it.
+    """
+
+    def __init__(self, prior: Prior, weight: float | str) -> None:
+        self.prior = self._unchosen = prior
+        self._weight = 0.0 if isinstance(weight, str) else weight
+        self._level = self._chosen_at = math.inf
+
+    @property
+    def is_settled(self) -> bool:
+        return abs(self._level - self._chosen_at) <= _LEVEL
+
+    def update(self, model: Quadratic, to_chi_square: float, is_exact: bool) -> Prior:
+        earlier, self._level = self._level, math.log(to_chi_square)
+        is_level = abs(self._level - earlier) < _LEVEL
+        if self._weight or (is_level and (is_exact or not self.is_settled)):
+            self.prior = selection.choose(model, self.prior, self._weight * to_chi_square, _PRICE)
+            self._chosen_at = self._level
+        elif math.isinf(self._chosen_at):
+            self.prior = selection.provisional(model, self._unchosen, _FAINT)
+        if math.isfinite(self._chosen_at) and not is_exact:
+            self.prior = selection.calibrate(model, self.prior, self.prior.fields)
+        return self.prior
+
+
+def _fit_report(problem: InverseProblem, flows: Array, noise: NoiseModel) -> dict[str, float | str]:
+    """The shares of density's variance and of flux's mean square that the equilibria explain."""
+    count, observed, report = problem.grid.centre_count, np.array(problem.observed), {}
+    for name, part in (("density", slice(count)), ("flux", slice(count, None))):
+        seen = observed[:, part]
+        if np.isfinite(seen).any():
+            spread = np.nanvar(seen) if name == "density" else np.nanmean(seen**2)
+            report[f"{name}_explained"] = 1 - np.nanmean((flows[:, part] - seen) ** 2) / (
+                spread or 1
+            )
+    return report | {"density_noise": noise.deviations[0], "noise_power": noise.density_law.power}
+
+
 def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
-    grid, iterations = problem.grid, settings["iterations"]
+    grid, iterations, counted = problem.grid, settings["iterations"], problem
     check_factor_size(grid.cells, grid.steps, len(problem.games))
+    problem = with_background(problem)
     prior = Prior(grid, sought_fields(problem.unknown, grid, settings) + _other_fields(problem))
-    vector = prior.clip(prior.start)
-    games = [installed(game, fields_for(prior, n, vector)) for n, game in enumerate(problem.games)]
-    state = _State(vector, [Equilibrium.of(game, 1e-4) for game in games])
-    history, levels, status, chosen_at, unchosen = [], [], Status.ITERATION_LIMIT, math.inf, prior
-    steps: list[Array] = []
+    regularization, start = _Regularization(prior, settings["weight"]), prior.clip(prior.start)
+    games = [installed(game, fields_for(prior, n, start)) for n, game in enumerate(problem.games)]
+    state = _State(start, [Equilibrium.of(game, 1e-4) for game in games])
     tolerance = settings["tolerance"] * np.isfinite(problem.observed).sum()
+    steps, misfits, status = list[Array](), [], Status.ITERATION_LIMIT
     with progress(run.label, iterations, "misfit", every=1) as report:
         for iteration in range(1, iterations + 1):
             noise = NoiseModel(problem, state.flows, settings["noise"] == "plain")
@@ -114,33 +159,34 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
             linear = Linearization(chi_square, prior, state.vector, state.equilibria)
             model = linear.exact_model() if linear.is_small else linear.local_model()
             to_chi_square = noise.mean_weight / grid.cell_volume
-            given = 0.0 if settings["weight"] == "auto" else settings["weight"] * to_chi_square
-            # A choice made before the misfit is down to the noise would smooth too much, and stay.
-            levels.append(math.log(noise.mean_weight))
-            is_level = len(levels) > 1 and abs(levels[-1] - levels[-2]) < _LEVEL
-            is_new_choice = is_level and abs(levels[-1] - chosen_at) > _LEVEL
-            if given or is_new_choice or (linear.is_small and is_level):
-                prior, chosen_at = selection.choose(model, prior, given, _PRICE)[0], levels[-1]
-            elif math.isinf(chosen_at):
-                prior = selection.provisional(model, unchosen, _FAINT)
-            if math.isfinite(chosen_at) and (CAL or not linear.is_small):
-                prior = selection.calibrate(model, prior)
+            prior = regularization.update(model, to_chi_square, linear.is_small)
             if linear.is_small:
                 step = model.minimize(prior, state.vector)[0] - state.vector
             else:
-                step = subspace_step(model, linear.products, prior, [state.vector - prior.start, *steps[-2:]])
-            steps.append(step)
+                step = subspace_step(model, linear.products, prior, [state.vector - start, *steps])
             state, gain = _line_search(problem, prior, chi_square, linear, state, step)
-            history.append(0.5 * grid.cell_volume * np.nansum((state.flows - problem.observed) ** 2))
-            report(iteration, history[-1])
-            if DEBUG: DEBUG(locals())
-            if gain < tolerance and abs(levels[-1] - chosen_at) <= _LEVEL:
-                status = Status.CONVERGED if gain else Status.NO_DESCENT
+            steps = [*steps[-1:], step]
+            misfits.append(
+                0.5 * grid.cell_volume * np.nansum((state.flows - problem.observed) ** 2)
+            )
+            report(iteration, misfits[-1])
+            if gain < tolerance / noise.correlation_volume and regularization.is_settled:
+                expected = prior.penalty(state.vector) - prior.penalty(state.vector + step)
+                is_stuck = gain == 0 and expected - linear.gradient @ step > 10 * tolerance
+                status = Status.NO_DESCENT if is_stuck else Status.CONVERGED
                 break
-    factor = model.minimize(prior, state.vector, 1)[1]
-    is_empty = is_nearly_empty(problem, list(state.flows), settings["empty"])
+
+    details = _fit_report(problem, state.flows, noise)
+    if "log_entropy_weight" in prior.fields:
+        details["entropy_weight"] = math.exp(prior.value("log_entropy_weight", state.vector).item())
+    if initial_name(0) in prior.fields:
+        details["initial_density"] = "estimated with the field, since it is noisy too"
+    is_counted = counted.visits is not None or counted is not problem
+    is_empty = is_nearly_empty(
+        problem, counted.observed if is_counted else list(state.flows), settings["empty"]
+    )
+    factor = model.minimize(prior, state.vector, 3)[1]
     found = estimate.Estimate(prior, state.vector, model, factor, is_empty, to_chi_square)
-    details = {}
-    return estimate.solution(problem, settings, found, status, {"misfit": np.array(history)}, details)
-DEBUG=None
-CAL=0
+    return estimate.solution(
+        problem, settings, found, status, {"misfit": np.array(misfits)}, details
+    )

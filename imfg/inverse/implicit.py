@@ -11,6 +11,9 @@ from imfg.equilibrium.tangent import Tangent, at_centres, from_centres, lowered
 from imfg.game import Game
 from imfg.grid import Array
 from imfg.inverse.conditions import metric_forces
+from imfg.inverse.problem import InverseProblem
+
+_BACKGROUND = 0.01  # of the mean density
 
 Fields = dict[str, Array]  # any of obstacle, metric, log_initial and log_entropy_weight
 
@@ -25,6 +28,26 @@ def installed(game: Game, fields: Fields) -> Game:
     for name, value in fields.items():
         game = replace(game, **changes[name](value))
     return game
+
+
+def with_background(problem: InverseProblem) -> InverseProblem:
+    """Counted people leave cells quite empty, which no finite cost explains. A few are added."""
+    grid = problem.grid
+    densities = np.array([grid.split(flow)[0] for flow in problem.observed])
+    if not (problem.is_conserved and densities.min() < 1e-12 * densities.max()):
+        return problem
+    extra = _BACKGROUND * densities.mean()
+    games = [
+        replace(
+            game,
+            initial=game.initial + extra / game.mass_factor,
+            target=game.target + extra * ("target_density" in problem.assumed),
+        )
+        for game in problem.games
+    ]
+    return replace(
+        problem, games=games, observed=[f + grid.resting(extra) for f in problem.observed]
+    )
 
 
 @dataclass(frozen=True)
@@ -95,7 +118,9 @@ class Derivative:
     def transpose(self, pulls: Array) -> list[Fields]:
         """The gradient of pull . flow, as plain sums, for each pull."""
         responses = self._tangent.respond(pulls)
-        return [self._gradients(pull, response) for pull, response in zip(pulls, responses, strict=True)]
+        return [
+            self._gradients(pull, response) for pull, response in zip(pulls, responses, strict=True)
+        ]
 
     def _gradients(self, pull: Array, response: Array) -> Fields:
         game, grid, tangent, found = self._game, self._game.grid, self._tangent, {}

@@ -91,7 +91,9 @@ class Linearization:
 
     def products(self, steps: Array) -> Array:
         """Of the Gauss-Newton Hessian with each row."""
-        return self._pulled(self._weights[:, None] * self.flow_changes(steps)) + self._diagonal * steps
+        return (
+            self._pulled(self._weights[:, None] * self.flow_changes(steps)) + self._diagonal * steps
+        )
 
     @property
     def is_small(self) -> bool:

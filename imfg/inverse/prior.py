@@ -66,7 +66,9 @@ class Prior:
         for name, one in self.fields.items():
             hessian = sparse.csr_array((one.start.size,) * 2)
             if one.regularizer:
-                slope, hessian = one.regularizer.model(self.value(name, vector), memory.setdefault(name, {}))
+                slope, hessian = one.regularizer.model(
+                    self.value(name, vector), memory.setdefault(name, {})
+                )
                 gradient[self.parts[name]] = one.weight * slope
             blocks.append(one.weight * hessian)
         return gradient, blocks[0] if len(blocks) == 1 else sparse.block_diag(blocks, "csr")
@@ -74,7 +76,9 @@ class Prior:
     def band_order(self, is_coupled: bool) -> NDArray[np.int64]:
         """The free values, cell by cell with the shorter side fastest; by field, unless coupled."""
         cells = self.grid.cells
-        rank = np.arange(math.prod(cells)).reshape(cells, order="F" if cells[0] < cells[-1] else "C")
+        rank = np.arange(math.prod(cells)).reshape(
+            cells, order="F" if cells[0] < cells[-1] else "C"
+        )
         keys = [
             np.resize(rank, one.start.size) + (0 if is_coupled else n * rank.size)
             for n, one in enumerate(self.fields.values())
@@ -87,12 +91,18 @@ def sought_fields(unknown: Unknown, grid: Grid, settings: Settings) -> list[Fiel
     constraints = Constraints(unknown, grid, settings)
     start = constraints.impose_known(starting_value(unknown, settings))
     asked = settings["regularizer"]
-    candidates = AUTOMATIC if asked == "auto" else () if asked == "none" else (asked,)
+
+    def candidates(value: Array) -> Sequence[Any]:
+        if asked == "auto":
+            # High orders swing wide in corners, where one flow cannot tell a matrix's entries apart.
+            return AUTOMATIC if len(value) == 1 else AUTOMATIC[:3]
+        return () if asked == "none" else (asked,)
+
     return [
         Field(
             part.kind,
             start[entries],
-            () if settings["weight"] == 0 else candidates,
+            () if settings["weight"] == 0 else candidates(start[entries]),
             ~constraints.is_known[entries],
             constraints.clipper(part),
             settings["weight"] != "auto",

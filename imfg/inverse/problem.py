@@ -20,6 +20,7 @@ class InverseProblem:
     observed: list[Array]
     unknown: Unknown
     assumed: tuple[str, ...] = ()  # what the data lack, and the games hold a stand-in for
+    visits: Array | None = None  # for each cell: how often anyone was seen in it
 
     @property
     def grid(self) -> Grid:

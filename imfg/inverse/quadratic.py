@@ -17,7 +17,9 @@ EXACT_SIZE = 400  # up to this many values, matrices are formed and traces are s
 _WALL = 1e4  # a bound is this much stiffer than the misfit
 
 
-def bounded_model(prior: Prior, stiffness: Array, vector: Array, memory: dict[str, Memory]) -> tuple[Array, Matrix]:
+def bounded_model(
+    prior: Prior, stiffness: Array, vector: Array, memory: dict[str, Memory]
+) -> tuple[Array, Matrix]:
     """The prior's model, with a steep wall where a bound is crossed."""
     gradient, hessian = prior.model(vector, memory)
     excess = vector - prior.clip(vector)
@@ -29,7 +31,9 @@ def bounded_penalty(prior: Prior, stiffness: Array, vector: Array) -> float:
     return prior.penalty(vector) + 0.5 * float(stiffness @ (vector - prior.clip(vector)) ** 2)
 
 
-def backtrack(objective: Callable[[Array], float], point: Array, step: Array) -> tuple[Array, float]:
+def backtrack(
+    objective: Callable[[Array], float], point: Array, step: Array
+) -> tuple[Array, float]:
     """The first of step, step / 2, ... that lowers the objective, and by how much it does."""
     before = objective(point)
     for halvings in range(20):
@@ -54,10 +58,14 @@ class Quadratic:
 
     def stiffness(self, prior: Prior) -> Array:
         diagonal = self.hessian.diagonal()
-        typical = np.concatenate([np.full_like(diagonal[p], diagonal[p].mean()) for p in prior.parts.values()])
+        typical = np.concatenate(
+            [np.full_like(diagonal[p], diagonal[p].mean()) for p in prior.parts.values()]
+        )
         return _WALL * typical
 
-    def minimize(self, prior: Prior, start: Array, steps: int = 30, memory: dict[str, Memory] | None = None) -> tuple[Array, Banded]:
+    def minimize(
+        self, prior: Prior, start: Array, steps: int = 30, memory: dict[str, Memory] | None = None
+    ) -> tuple[Array, Banded]:
         """Also returns the factor of the last Hessian, the prior's included."""
         vector, order, stiffness = start, prior.band_order(self.is_coupled), self.stiffness(prior)
         factor, factored, total_gain = None, None, 0.0

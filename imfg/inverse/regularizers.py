@@ -85,11 +85,16 @@ class TotalVariation:
 
         The first matrix touches the penalty from above, and later ones tend to the Hessian.
         """
-        slopes, lengths = (self._slopes @ value.ravel()).reshape(self._axes, -1), self._lengths(value)
+        slopes, lengths = (
+            (self._slopes @ value.ravel()).reshape(self._axes, -1),
+            self._lengths(value),
+        )
         unit, dual = slopes / lengths, np.zeros_like(slopes)
         if memory:
             change = (slopes - memory["slopes"]) / memory["lengths"]
-            dual = slopes / memory["lengths"] - memory["dual"] * (memory["unit"] * change).sum(axis=0)
+            dual = slopes / memory["lengths"] - memory["dual"] * (memory["unit"] * change).sum(
+                axis=0
+            )
             dual /= np.maximum(np.linalg.norm(dual, axis=0), 1)
         memory.update(slopes=slopes, lengths=lengths, unit=unit, dual=dual)
         along = dual[:, None] * unit

@@ -6,6 +6,7 @@ observed parts cost the prediction little.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,30 +19,26 @@ from imfg.inverse.regularizers import Memory, Regularizer, regularizer_named
 _STRIDE = math.log(4)
 _MOST_TRIALS = 12
 _STIFFEST = 1e9  # times the balanced weight; past this, rounding would drown the misfit
-_MOST_FLOPS = 5e10  # of one factorization; a costlier candidate is passed over
+_MOST_FLOPS = 3e10  # of one factorization; a costlier candidate is passed over
 
 
-def choose(
-    model: Quadratic, prior: Prior, given_weight: float, price: float
-) -> tuple[Prior, Array]:
-    """The prior with its choices made, and the minimizer under it."""
-    vector = model.centre.copy()
-    prior = provisional(model, prior, 0.1)
+def choose(model: Quadratic, prior: Prior, given_weight: float, price: float) -> Prior:
+    prior, vector = provisional(model, prior, 0.1), model.centre
     for name, part in prior.parts.items():
-        field = prior.fields[name]
-        if not field.candidates:
+        if not prior.fields[name].candidates:
             continue
         if model.is_coupled:
             prior, vector = _choose_one(model, prior, name, vector, given_weight, price)
         else:
             alone = model.restricted(part), prior.only(name), name, vector[part]
-            chosen, vector[part] = _choose_one(*alone, given_weight, price)
-            field = chosen.fields[name]
+            field = _choose_one(*alone, given_weight, price)[0].fields[name]
             prior = prior.with_field(name, regularizer=field.regularizer, weight=field.weight)
-    return prior, vector
+    return prior
 
 
-def _balanced_weight(model: Quadratic, prior: Prior, name: str, one: Regularizer, at: Array) -> float:
+def _balanced_weight(
+    model: Quadratic, prior: Prior, name: str, one: Regularizer, at: Array
+) -> float:
     """At which the regularizer is as stiff as the misfit, from cell to cell."""
     own = float(one.model(prior.value(name, at), {})[1].diagonal().mean())
     return float(model.hessian.diagonal()[prior.parts[name]].mean() or 1.0) / (own or 1.0)
@@ -59,9 +56,10 @@ def provisional(model: Quadratic, prior: Prior, strength: float) -> Prior:
 
 def _is_affordable(prior: Prior, candidate: Any) -> bool:
     order = int(candidate[-1]) if isinstance(candidate, str) and candidate[-1].isdigit() else 1
-    cells = math.prod(prior.grid.cells)
     band = order * len(prior.start) // max(prior.grid.cells)
-    return order == 1 or (order < min(prior.grid.cells) and cells * band**2 < _MOST_FLOPS)
+    return order == 1 or (
+        order < min(prior.grid.cells) and len(prior.start) * band**2 < _MOST_FLOPS
+    )
 
 
 def _choose_one(
@@ -72,20 +70,28 @@ def _choose_one(
     pilot = model.minimize(prior, start, 3)[0]
     contrast = float(np.ptp(prior.value(name, pilot))) or 1.0
     candidates = [c for c in field.candidates if _is_affordable(prior, c)] or field.candidates
-    regularizers = [regularizer_named(c, prior.grid, len(field.start), contrast) for c in candidates]
+    regularizers = [
+        regularizer_named(c, prior.grid, len(field.start), contrast) for c in candidates
+    ]
     results = []
     for regularizer in regularizers:
         is_current = regularizer.name == field.regularizer.name
         if field.is_weight_given:
             first = given_weight
         else:
-            first = field.weight if is_current else _balanced_weight(model, prior, name, regularizer, pilot)
+            first = (
+                field.weight
+                if is_current
+                else _balanced_weight(model, prior, name, regularizer, pilot)
+            )
         trial = prior.with_field(name, regularizer=regularizer, weight=first)
         results.append(_search(model, trial, name, pilot, price))
     return min(results, key=lambda result: result[0])[1:]
 
 
-def _search(model: Quadratic, prior: Prior, name: str, start: Array, price: float) -> tuple[float, Prior, Array]:
+def _search(
+    model: Quadratic, prior: Prior, name: str, start: Array, price: float
+) -> tuple[float, Prior, Array]:
     """Walks downhill in the weight's logarithm, with growing strides, and then closes in."""
     field, tried = prior.fields[name], dict[float, tuple[float, Prior, Array]]()
 
@@ -98,7 +104,11 @@ def _search(model: Quadratic, prior: Prior, name: str, start: Array, price: floa
         risk = 2 * model.misfit(vector) + price * model.degrees_of_freedom(factor)
         tried[shift] = risk, trial, vector
 
-    highest = math.log(_STIFFEST * _balanced_weight(model, prior, name, field.regularizer, start) / (field.weight or 1.0))
+    highest = math.log(
+        _STIFFEST
+        * _balanced_weight(model, prior, name, field.regularizer, start)
+        / (field.weight or 1.0)
+    )
     score(0.0 if field.is_weight_given else min(highest, 0.0))
     while not field.is_weight_given and len(tried) < _MOST_TRIALS:
         shifts = sorted(tried)
@@ -122,22 +132,24 @@ def _is_flat(tried: dict[float, tuple[float, Prior, Array]], shifts: list[float]
     return float(np.ptp([tried[shift][0] for shift in shifts])) < 0.5
 
 
-def calibrate(model: Quadratic, prior: Prior) -> Prior:
+def calibrate(
+    model: Quadratic, prior: Prior, names: Iterable[str], rounds: int = 3, inflation: float = 1.0
+) -> Prior:
     """Moves each free weight towards that of the largest marginal likelihood, by MacKay's rule.
 
     The rule needs no comparison of misfits, so it holds up when the model's Hessian is rough.
     """
-    for name, part in prior.parts.items():
+    for name, part in ((name, prior.parts[name]) for name in names):
         field, alone, vector = prior.fields[name], model.restricted(part), model.centre[part]
         if field.regularizer is None or field.is_weight_given:
             continue
         memory: dict[str, Memory] = {}
         own = prior.only(name)
         highest = _STIFFEST * _balanced_weight(alone, own, name, field.regularizer, vector)
-        for _ in range(3):
+        for _ in range(rounds):
             vector, factor = alone.minimize(own, vector, 15, memory)
             pull = float(own.model(vector, {})[0] @ (vector - vector.mean()))
-            ratio = alone.degrees_of_freedom(factor) / max(pull, 1e-300)
+            ratio = inflation * alone.degrees_of_freedom(factor) / max(pull, 1e-300)
             weight = min(own.fields[name].weight * float(np.clip(ratio, 0.3, 3)), highest)
             own = own.with_field(name, weight=weight)
         prior = prior.with_field(name, weight=weight)

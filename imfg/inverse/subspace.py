@@ -87,6 +87,4 @@ def subspace_step(
         gains.append(space.minimize())
         if len(gains) > 3 and sum(gains[-2:]) < max(0.02 * sum(gains), 0.2):
             break
-    if DEBUG: print("    gains",np.round(gains))
     return space.step
-DEBUG=0

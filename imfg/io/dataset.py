@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from imfg.errors import InputError
-from imfg.game import QUADRATURES, Game
+from imfg.game import QUADRATURES, Game, Interaction
 from imfg.grid import Array, Grid
 from imfg.inverse.unknowns import Metric, Obstacle, Unknown, eigenvalues
 from imfg.limits import check_size
@@ -55,7 +55,9 @@ def read_grid(data: xr.Dataset) -> Grid:
     )
 
 
-def _values(data: xr.Dataset, name: str, dimensions: Sequence[str], finite: bool = True) -> Array:
+def read_values(
+    data: xr.Dataset, name: str, dimensions: Sequence[str], finite: bool = True
+) -> Array:
     if name not in data:
         raise InputError(f"{name}: this variable is missing")
     variable = data[name].variable
@@ -87,20 +89,27 @@ def _number(data: xr.Dataset, name: str, default: float | None = None) -> float:
 
 
 def read_field(data: xr.Dataset, unknown: Unknown, grid: Grid, suffix: str = "") -> Array | None:
-    """None if the dataset holds no entry of the field."""
-    if not any(name + suffix in data for name in unknown.names):
+    """None if the dataset holds no entry of the obstacle, or of the metric."""
+    if not all(any(name + suffix in data for name in part.names) for part, _ in unknown.parts):
         return None
-    return np.array([_values(data, name + suffix, grid.axis_names) for name in unknown.names])
+    return np.array([read_values(data, name + suffix, grid.axis_names) for name in unknown.names])
 
 
-def read_games(data: xr.Dataset) -> list[Game]:
+def is_whole_game(data: xr.Dataset) -> bool:
+    has_weights = "entropy_weight" in data.attrs and "terminal_weight" in data.attrs
+    initial = data.get("initial_density")
+    is_usable = initial is None or initial.dtype.kind not in "fi" or bool((initial >= 0).all())
+    return has_weights and is_usable and "target_density" in data
+
+
+def read_games(data: xr.Dataset, interaction: Interaction | None = None) -> list[Game]:
     grid = read_grid(data)
     dimensions = ("observation", *grid.axis_names)
-    initials = _values(data, "initial_density", dimensions)
-    targets = _values(data, "target_density", dimensions)
+    initials = read_values(data, "initial_density", dimensions)
+    targets = read_values(data, "target_density", dimensions)
     if len(initials) == 0:
         raise InputError("observation: this dimension is empty")
-    if initials.min() < 0 or not all(initial.any() for initial in initials):
+    if initials.min() < 0 or not ("source" in data or all(one.any() for one in initials)):
         raise InputError("initial_density: must not be negative, nor zero everywhere")
     if targets.min() <= 0:
         raise InputError("target_density: must be positive, since its logarithm is a cost")
@@ -117,17 +126,29 @@ def read_games(data: xr.Dataset) -> list[Game]:
     mass_factor = _number(data, "mass_factor", 1.0)
     if mass_factor == 0:
         raise InputError("mass_factor: must be positive")
+    sources: Any = [None] * len(initials)
+    if "source" in data:
+        sources = read_values(data, "source", ("observation", "t_mid", *grid.axis_names))
+    for initial, source in zip(initials, sources, strict=True):
+        arrived = 0.0 if source is None else np.cumsum(source.reshape(grid.steps, -1).sum(axis=1))
+        if np.min(mass_factor * initial.sum() + grid.dt * arrived) < -1e-9 * initial.sum():
+            raise InputError("source: more people leave than are there")
+    shared = *weights, obstacle[0], metric, quadrature, mass_factor
     return [
-        Game(grid, initial, target, *weights, obstacle[0], metric, quadrature, mass_factor)
-        for initial, target in zip(initials, targets, strict=True)
+        Game(grid, initial, target, *shared, source, interaction)
+        for initial, target, source in zip(initials, targets, sources, strict=True)
     ]
 
 
 def read_flows(data: xr.Dataset, grid: Grid) -> list[Array]:
-    """NaN marks what was not observed."""
-    parts = []
+    """NaN marks what was not observed, which may be all of the flux."""
+    parts: list[Array] = []
+    has_flux = any(f"flux_{axis}" in data for axis in grid.axis_names)
     for (name, dimensions), shape in zip(flow_dimensions(grid).items(), grid.shapes, strict=True):
-        parts.append(_values(data, name, dimensions, finite=False))
+        if parts and not has_flux:
+            parts.append(np.full((len(parts[0]), *shape), np.nan))
+            continue
+        parts.append(read_values(data, name, dimensions, finite=False))
         if parts[-1].shape[1:] != shape:
             found = parts[-1].shape[1:]
             raise InputError(f"{name}: has the shape {found}, where the grid needs {shape}")
@@ -155,6 +176,9 @@ def games_dataset(games: Sequence[Game]) -> xr.Dataset:
         "initial_density": (dimensions, np.array([game.initial for game in games])),
         "target_density": (dimensions, np.array([game.target for game in games])),
     }
+    if first.source is not None:
+        sources = np.array([game.source for game in games])
+        variables["source"] = ("observation", "t_mid", *grid.axis_names), sources
     for unknown in (Obstacle(grid), Metric(grid)):
         if not np.array_equal(unknown.value_in(first), unknown.neutral()):
             variables |= field_variables(unknown, grid, unknown.value_in(first))

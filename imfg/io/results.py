@@ -11,7 +11,16 @@ from imfg.game import Game
 from imfg.inverse.problem import InverseProblem
 from imfg.io.dataset import field_variables, flow_variables, games_dataset
 from imfg.settings import Settings
-from imfg.solution import Solution
+from imfg.solution import Evidence, Solution
+
+
+_MEANINGS: dict[str, dict[str, Any]] = {
+    "uncertainty": {"long_name": "one standard deviation"},
+    "evidence": {
+        "flag_values": np.array(list(Evidence), np.int8),
+        "flag_meanings": " ".join(mark.name.lower() for mark in Evidence),
+    },
+}
 
 
 def run_attributes(method: str, settings: Settings, seconds: float) -> dict[str, Any]:
@@ -40,11 +49,18 @@ def observation_dataset(games: Sequence[Game], solutions: Sequence[Solution]) ->
 def result_dataset(problem: InverseProblem, solution: Solution) -> xr.Dataset:
     grid, unknown = problem.grid, problem.unknown
     variables = field_variables(unknown, grid, solution.value)
-    for suffix, values in solution.maps.items():
-        variables |= field_variables(unknown, grid, values, f"_{suffix}")
+    if "best" in solution.maps:
+        variables |= field_variables(unknown, grid, solution.maps["best"], "_best")
     variables |= {name: ("iteration", values) for name, values in solution.history.items()}
     coordinates: dict[str, Any] = {name: grid.coordinates()[name] for name in grid.axis_names}
     coordinates["iteration"] = np.arange(1, solution.iterations + 1)
+    for name in (name for name in _MEANINGS if name in solution.maps):
+        values, dimensions = solution.maps[name], ("entry", *grid.axis_names)
+        if len(values) == 1:
+            values, dimensions = values[0], grid.axis_names
+        else:
+            coordinates["entry"] = list(unknown.names)
+        variables[name] = dimensions, values, _MEANINGS[name]
     if solution.snapshots:
         coordinates["snapshot"] = list(solution.snapshots)
         entries = np.stack(list(solution.snapshots.values()), axis=1)

@@ -41,7 +41,9 @@ def add_cells(
                 if not 0 <= places[n, a] <= places[n, b]:
                     continue
                 for t in range(steps):
-                    row = _block(pivot, panel, update, places[n, a] * steps + t, places[n, b] * steps)
+                    row = _block(
+                        pivot, panel, update, places[n, a] * steps + t, places[n, b] * steps
+                    )
                     row[t] += same_time[cells[n], t, a, b]
                     if t + 1 < steps:
                         row[t + 1] += next_time[cells[n], t, a, b]

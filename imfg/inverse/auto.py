@@ -1,0 +1,44 @@
+"""Choosing between `direct` and `gauss-newton` from the data alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from imfg.inverse import direct, gauss_newton
+from imfg.inverse.noise_model import density_noise
+from imfg.inverse.problem import InverseProblem, Run
+from imfg.settings import Settings
+from imfg.solution import Solution
+
+# Shares of the mean density. Conserved data may be rough for other reasons than noise.
+_NOISE, _ROUGHNESS = 1e-3, 2e-2
+
+
+def _objection_to_data(problem: InverseProblem, noise: float) -> str | None:
+    grid = problem.grid
+    share = noise / np.nanmean([grid.split(flow)[0] for flow in problem.observed])
+    if not np.isfinite(problem.observed).all():
+        return "some density or flux is not observed"
+    if share > (_ROUGHNESS if problem.is_conserved else _NOISE):
+        return f"the noise is about {share:.1%} of the mean density"
+    return None
+
+
+def _objection_to_game(problem: InverseProblem, settings: Settings) -> str | None:
+    if problem.visits is not None:
+        return "the density comes from counting people"
+    if problem.assumed and direct.unexplained(problem, settings) > direct.EXACT:
+        return "the data are no exact equilibrium, and part of the game is unknown"
+    return None
+
+
+def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
+    noise = density_noise(problem)
+    reason = _objection_to_data(problem, noise) or _objection_to_game(problem, settings)
+    if reason:
+        method, solution = "gauss-newton", gauss_newton.solve(problem, settings, run)
+    else:
+        method, solution = "direct", direct.solve(problem, settings, run)
+        reason = "the data are complete and show no noise"
+    choice: dict[str, float | str] = {"method": method, "chosen_because": reason}
+    return replace(solution, details={"density_noise": noise} | solution.details | choice)

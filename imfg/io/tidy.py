@@ -1,0 +1,157 @@
+"""Bringing gridded data, laid out as their makers chose, to imfg's format (docs/files.md)."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from imfg.errors import InputError
+from imfg.grid import Array, Grid, along
+from imfg.io.dataset import flow_dimensions, read_grid
+
+_ALIASES = {
+    "density": ("rho",),
+    "initial_density": ("rho0", "rho_0", "mu0", "mu_0"),
+    "target_density": ("rho1", "rho_1", "mu1", "mu_1"),
+    "flux_x": ("mx", "m_x", "flux"),
+    "flux_y": ("my", "m_y"),
+    "velocity_x": ("vx", "v_x", "u", "velocity"),
+    "velocity_y": ("vy", "v_y", "v"),
+    "t": ("time",),
+    "observation": ("obs",),
+}
+_OTHER_NAMES = ("x", "y", "t_mid", "x_face", "y_face", "source", "obstacle", "metric", "visits")
+_NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in (name, *aliases)}
+_NAMES |= {name: name for name in (*_OTHER_NAMES, "metric_xx", "metric_xy", "metric_yy")}
+
+
+def standard_name(name: Any) -> str | None:
+    return _NAMES.get(str(name).lower())
+
+
+def _renamed(data: xr.Dataset) -> xr.Dataset:
+    present, names = {*data.variables, *data.dims}, dict[Any, str]()
+    for name in sorted(present, key=str):
+        standard = standard_name(name)
+        if standard and standard not in present:
+            if standard in names.values():
+                raise InputError(f"{standard}: is given twice, also as {name!r}")
+            names[name] = standard
+    return data.rename(names)
+
+
+def _in_seconds(data: xr.Dataset) -> xr.Dataset:
+    """Dates count from the first of `t`."""
+    for name in ("t_mid", "t"):
+        if name in data.coords and data[name].dtype.kind in "mM":
+            spans = data[name].values - (data["t"].values[0] if data[name].dtype.kind == "M" else 0)
+            data = data.assign_coords(
+                {name: (name, spans / np.timedelta64(1, "s"), {"units": "s"})}
+            )
+    return data
+
+
+def _ascending(data: xr.Dataset) -> xr.Dataset:
+    """A staggered dimension with no coordinate runs the way that its cells do."""
+    for axis, staggered in (("t", "t_mid"), ("y", "y_face"), ("x", "x_face")):
+        is_descending = False
+        for name in (axis, staggered):
+            if name in data.indexes and data[name].dtype.kind in "fiu" and data.sizes[name] > 1:
+                is_descending = bool(data[name].values[0] > data[name].values[-1])
+            if is_descending and name in data.dims:
+                data = data.isel({name: slice(None, None, -1)})
+    return data
+
+
+def _without_time_zero(data: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
+    """Returns the data from the second snapshot on, if the first is the start, and all of them."""
+    if "density" not in data or "t" not in data["density"].dims or not data.sizes["t"]:
+        return data, data
+    first = data["density"].isel(t=0, drop=True)
+    if "initial_density" not in data:
+        notes.append("the first snapshot is the initial density")
+        data = data.assign(initial_density=first / data.attrs.get("mass_factor", 1))
+    elif "t_mid" in data.dims:
+        if data.sizes["t_mid"] != data.sizes["t"] - 1:
+            return data, data
+    elif not ("t" in data.coords and data["t"].values[0] == 0):
+        return data, data
+    if data.sizes.get("t_mid") == data.sizes["t"]:
+        data = data.isel(t_mid=slice(1, None))
+    return data.isel(t=slice(1, None)), data
+
+
+def _between(values: Array, axis: int) -> Array:
+    return (values[along(axis, slice(-1))] + values[along(axis, slice(1, None))]) / 2
+
+
+def _staggered(name: str, variable: xr.DataArray, grid: Grid, notes: list[str]) -> Array:
+    """Moves a flux, a velocity or a source to its place, by its dimensions' names and sizes."""
+    wanted = flow_dimensions(grid).get(
+        f"flux_{name[-1]}", ("observation", "t_mid", *grid.axis_names)
+    )
+    if "observation" not in variable.dims:
+        variable = variable.expand_dims("observation")
+    by_axis = {str(dimension).partition("_")[0]: dimension for dimension in variable.dims}
+    order = [by_axis.get(dimension.partition("_")[0]) for dimension in wanted]
+    if None in order or len(order) != variable.ndim or variable.dtype.kind not in "fiu":
+        raise InputError(f"{name}: expected numbers over {wanted}, not over {variable.dims}")
+    values = variable.transpose(*order).values.astype(float)
+    if order[1] == "t":
+        notes.append(f"{name} is averaged from the time nodes to the steps between them")
+        earlier = [] if values.shape[1] > grid.steps else [values[:, :1]]
+        values = _between(np.concatenate([*earlier, values], axis=1), 1)
+    for axis, (dimension, cells) in enumerate(zip(wanted[2:], grid.cells, strict=True), 2):
+        if dimension.endswith("_face") and order[axis] != dimension:
+            notes.append(f"{name} is averaged from the cell centres to the faces")
+            values = _between(values, axis)
+        elif dimension.endswith("_face") and values.shape[axis] == cells + 1:
+            notes.append(f"{name} through the outer walls is left out")
+            values = values[along(axis, slice(1, -1))]
+    expected = [
+        grid.steps,
+        *(n - d.endswith("_face") for n, d in zip(grid.cells, wanted[2:], strict=True)),
+    ]
+    if list(values.shape[1:]) != expected:
+        raise InputError(
+            f"{name}: has the shape {values.shape[1:]}, where the grid needs {tuple(expected)}"
+        )
+    return values
+
+
+def _density_at_faces(data: xr.Dataset, grid: Grid, axis: int) -> Array:
+    first = data["initial_density"].expand_dims(t=1).drop_vars("t", errors="ignore")
+    both = xr.concat([first, data["density"].drop_vars("t")], "t")
+    both = both if "observation" in both.dims else both.expand_dims("observation")
+    return _between(_between(both.transpose("observation", "t", *grid.axis_names).values, 1), axis)
+
+
+def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
+    """Data that are in the format already stay as they are. `notes` is told what was changed."""
+    if not isinstance(data, xr.Dataset):
+        raise InputError(f"expected an xarray Dataset, not {type(data).__name__}; see imfg.convert")
+    notes = [] if notes is None else notes
+    data, with_start = _without_time_zero(_ascending(_in_seconds(_renamed(data))), notes)
+    grid = read_grid(data)
+    if "density" not in data and "source" not in data:
+        return data
+    moved = {}
+    for axis, letter in enumerate(grid.axis_names, 2):
+        flux, velocity = f"flux_{letter}", f"velocity_{letter}"
+        if flux in data:
+            moved[flux] = _staggered(flux, with_start[flux], grid, notes)
+        elif velocity in data:
+            notes.append(f"{flux} is density times {velocity}")
+            speeds = _staggered(velocity, with_start[velocity], grid, notes)
+            density = _density_at_faces(data, grid, axis)
+            moved[flux] = np.where(density == 0, 0.0, speeds * density)
+    if "source" in data:
+        moved["source"] = _staggered("source", with_start["source"], grid, notes)
+    dimensions = flow_dimensions(grid) | {"source": ("observation", "t_mid", *grid.axis_names)}
+    staggered = ("t_mid", *(f"{letter}_face" for letter in grid.axis_names))
+    data = data.drop_vars([*moved, "velocity_x", "velocity_y"], errors="ignore")
+    data = data.drop_dims([name for name in staggered if name in data.dims])
+    count = data.sizes.get("observation", 1)
+    for name, values in moved.items():
+        data[name] = dimensions[name], np.broadcast_to(values, (count, *values.shape[1:])).copy()
+    return data.assign_coords({name: grid.coordinates()[name] for name in staggered})
