@@ -10,6 +10,7 @@ from workflow.publish import publish
 
 
 configfile: Path(workflow.basedir, "config", "config.yaml")
+configfile: Path(workflow.basedir, "config", "studies.yaml")
 
 
 PIPELINE = Pipeline(config, workflow)
@@ -32,3 +33,4 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/inversion.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/experiments.smk"
+include: "workflow/rules/studies.smk"

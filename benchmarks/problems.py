@@ -9,13 +9,11 @@ from imfg.equilibrium import fista
 from imfg.inverse import agm
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.inverse.unknowns import unknown_named
-from imfg.schema import read_yaml
 from imfg.settings import Settings, complete
 from tests import reference
 from workflow import slices
-from workflow.config import checked_config
+from workflow.config import base_config, checked_config
 from workflow.games import build_games
-from workflow.sources import BASE
 
 
 class Benchmark:
@@ -64,4 +62,4 @@ class Benchmark:
 
 @cache
 def _config() -> slices.Config:
-    return checked_config(read_yaml(BASE / "config" / "config.yaml"), "config")
+    return checked_config(base_config(), "config")

@@ -20,3 +20,11 @@ cases:
 comparison:
   unexplained: The coarse grid and its short runs are not the paper's.
   causes: null
+
+studies:
+  held-out: {cases: []}
+  held-out-metrics: {cases: []}
+  as-written: {cases: [twobar-0, cosine-one, cosine-two], common: &small {grid: {cells_2d: 12}}}
+  seeds-agm: {cases: [cubic-0.2]}
+  seeds-auto: {cases: [cubic-0.2], common: *small}
+  finer-data: {cases: [twobar-0, cubic-0], common: {grid: {cells_2d: 12, steps: 6}}}

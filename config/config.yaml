@@ -1,7 +1,7 @@
 # The paper's experiments. docs/pipeline.md explains every key.
 
 output: results/paper
-grid: {cells: 64, steps: 16}
+grid: {cells: 64, steps: 16, cells_2d: null}
 seed: 1
 threads: 1
 checkpoint_seconds: 60
@@ -30,6 +30,8 @@ as_run:
 
 # FISTA, which makes the data. Steps are multiples of dt.
 generator:
+  method: fista
+  refinement: 1
   iterations: 5000
   tolerance: 1.0e-6
   obstacle_step: 0.01

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from imfg.grid import Array, Grid
+from imfg.solution import Evidence
 
 
 def error_against(
@@ -35,3 +36,11 @@ def error_against(
 def misfit(grid: Grid, flow: Array, observed: Array) -> float:
     """The paper's fidelity term."""
     return 0.5 * grid.norm(flow - observed) ** 2
+
+
+def coverage(error: Array, uncertainty: Array, evidence: Array, kind: str) -> float:
+    """The share of measured values that are within two standard deviations of the truth."""
+    is_measured = evidence == Evidence.MEASURED
+    if kind == "obstacle":
+        error = error - error[is_measured].mean()
+    return float(np.mean(abs(error[is_measured]) <= 2 * uncertainty[is_measured]))

@@ -11,8 +11,7 @@ from pathlib import Path
 import xarray as xr
 import yaml
 
-from imfg.schema import read_yaml
-from workflow.config import checked_config
+from workflow.config import base_config, checked_config
 from workflow.slices import merged
 
 REPOSITORY = Path(__file__).parents[1]
@@ -20,7 +19,7 @@ COARSE = REPOSITORY / "config" / "coarse.yaml"
 
 
 def paper_config(**overlay):
-    return checked_config(merged(read_yaml(REPOSITORY / "config/config.yaml"), overlay), "config")
+    return checked_config(merged(base_config(), overlay), "config")
 
 
 def copy_of_repository(folder):

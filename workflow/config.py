@@ -4,14 +4,20 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from imfg.errors import InputError
-from imfg.limits import check_size
+from imfg.limits import check_factor_size, check_size
 from imfg.schema import checked, read_yaml, suggestion
 from imfg.settings import definitions
 from workflow import slices
 from workflow.games import build_games
 from workflow.slices import Config
+from workflow.sources import BASE
 
 _TRIAL_CELLS = 64  # a game's shapes are tried on a grid no larger than this
+
+
+def base_config() -> Config:
+    """What the Snakefile loads, for use without Snakemake."""
+    return read_yaml(BASE / "config" / "config.yaml") | read_yaml(BASE / "config" / "studies.yaml")
 
 
 def checked_config(given: Config, origin: str) -> Config:
@@ -22,15 +28,23 @@ def checked_config(given: Config, origin: str) -> Config:
         _check_references(config)
         for name in config["games"]:
             _check_game(config, name, f"games.{name}")
-        for name, experiment in config["experiments"].items():
-            for label, variant in experiment["variants"].items():
-                for case in experiment["cases"] if variant.keys() & {"game", "grid"} else ():
-                    varied = slices.with_variant(config, case, variant)
-                    where = f"experiments.{name}.variants.{label}"
-                    _check_game(varied, config["cases"][case]["game"], where)
+        for where, experiment in _experiments(config):
+            for label, variant in slices.variants(experiment).items():
+                is_new_game = variant.keys() & {"game", "grid", "generator"}
+                for case in experiment["cases"] if is_new_game else ():
+                    varied, game = (
+                        slices.with_variant(config, case, variant),
+                        config["cases"][case]["game"],
+                    )
+                    _check_game(varied, game, f"{where}.variants.{label}")
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     return config
+
+
+def _experiments(config: Config) -> list[tuple[str, Config]]:
+    sections = ("experiments", "studies")
+    return [(f"{part}.{name}", one) for part in sections for name, one in config[part].items()]
 
 
 def _require(names: Iterable[str], config: Config, section: str, where: str) -> None:
@@ -47,16 +61,21 @@ def _check_references(config: Config) -> None:
     for section in ("figures", "tables"):
         for name, cases in config[section].items():
             _require(cases, config, "cases", f"{section}.{name}")
-    for name, experiment in config["experiments"].items():
-        _require(experiment["cases"], config, "cases", f"experiments.{name}.cases")
+    for where, experiment in _experiments(config):
+        _require(experiment["cases"], config, "cases", f"{where}.cases")
+    if shared := config["experiments"].keys() & config["studies"].keys():
+        raise InputError(f"studies.{shared.pop()}: an experiment has this name too")
 
 
 def _check_game(config: Config, name: str, where: str) -> None:
-    game = slices.forward(config, name)["game"]
+    game, factor = slices.forward(config, name)["game"], config["generator"]["refinement"]
     if ("obstacle" in game) == ("metric" in game):
         raise InputError(f"{where}: needs either an obstacle or a metric, which is then sought")
     try:
-        check_size([game["cells"]] * game["dimension"], game["steps"], len(game["pairs"]))
+        fine = [factor * game["cells"]] * game["dimension"], factor * game["steps"]
+        check_size(*fine, len(game["pairs"]))
+        if config["generator"]["method"] == "newton":
+            check_factor_size(*fine)
         build_games(game | {"cells": min(game["cells"], _TRIAL_CELLS)})
     except InputError as error:
         raise InputError(f"{where}: {error}") from None

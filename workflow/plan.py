@@ -8,6 +8,7 @@ from pathlib import Path
 
 from imfg import methods
 from imfg.io.checksums import digest_of
+from imfg.limits import factor_bytes
 from imfg.schema import read_yaml
 from workflow import slices
 from workflow.slices import Config
@@ -25,7 +26,12 @@ OUTPUTS = {
     "page": ["summary.html"],
     "variants": ["experiments/{name}.nc"],
     "experiment": ["experiments/{name}.csv", "experiments/{name}.md"],
+    "auto": ["studies/auto/{name}.nc"],
+    "solvers": [f"solvers.{suffix}" for suffix in ("csv", "md", "png", "pdf")],
+    "theorem": [f"studies/theorems/{{name}}.{suffix}" for suffix in ("nc", "png", "pdf")],
+    "study": [f"studies/{{name}}.{suffix}" for suffix in ("csv", "md", "png", "pdf")],
 }
+THEOREMS = ("convexity", "derivative", "identifiability", "unrolling", "rate", "conditioning")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +79,22 @@ def _captions() -> dict[str, str]:
     return read_yaml(BASE / "workflow" / "report" / "captions.yaml")
 
 
+@cache
+def _paper_values() -> list[dict[str, str]]:
+    with (BASE / "config" / "paper_values.csv").open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
 def _forward_work(settings: Config) -> float:
-    return _size(settings["game"]) * float(settings["solver"]["iterations"])
+    return _size(settings["game"]) * float(settings["solver"].get("iterations", 10_000))
+
+
+def _factor_bytes(chain: Config) -> int:
+    game, fine = chain["forward"]["game"], chain["forward"]["refinement"]
+    if chain["forward"]["method"] == "fista" and chain["invert"]["method"] == "agm":
+        return 0
+    cells = [fine * game["cells"]] * game["dimension"]
+    return len(game["pairs"]) * factor_bytes(cells, fine * game["steps"])
 
 
 def _size(game: Config) -> int:
@@ -87,7 +107,8 @@ def _largest(jobs: tuple[PlannedJob, ...]) -> int:
 
 def _inversion_work(chain: Config) -> float:
     solver = chain["invert"]["solver"]
-    return _size(chain["forward"]["game"]) * 2.0 * solver["inner_steps"] * solver["iterations"]
+    passes = 2.0 * solver["inner_steps"] * solver["iterations"] if solver else 80_000.0
+    return _size(chain["forward"]["game"]) * passes
 
 
 class Plan:
@@ -105,7 +126,9 @@ class Plan:
         self._add_comparison()
         self._add_page()
         for name, experiment in config["experiments"].items():
-            self._add_experiment(name, experiment)
+            if runs := self._variant_runs(name, experiment):
+                self._add(PlannedJob("experiment", name, {}, runs))
+        self._add_studies()
 
     def _add(self, job: PlannedJob) -> PlannedJob:
         return self.jobs.setdefault((job.stage, job.name), job)
@@ -136,8 +159,7 @@ class Plan:
             self._add(PlannedJob(stage, name, settings, needs, size=_largest(needs)))
 
     def _add_comparison(self) -> None:
-        with (BASE / "config" / "paper_values.csv").open(newline="") as file:
-            values = [row for row in csv.DictReader(file) if row["case"] in self.cases]
+        values = [row for row in _paper_values() if row["case"] in self.cases]
         cases = dict.fromkeys(row["case"] for row in values)
         needs = tuple(self.jobs["errors", case] for case in cases)
         settings = {"values": values, **self.config["comparison"]}
@@ -149,19 +171,43 @@ class Plan:
         captions = [[re.sub(r"(\d)", r" \1", job.name).capitalize(), job.caption] for job in needs]
         self._add(PlannedJob("page", "page", {"captions": captions}, needs))
 
-    def _add_experiment(self, name: str, experiment: Config) -> None:
+    def _variant_runs(self, name: str, experiment: Config) -> tuple[PlannedJob, ...]:
         runs = []
         for case in self._selected(experiment["cases"]):
             chains = [
-                {"label": label, **slices.chain(slices.with_variant(self.config, case, v), case)}
-                for label, v in experiment["variants"].items()
+                {"label": label, **slices.chain(slices.with_variant(self.config, case, v), case, m)}
+                for label, v in slices.variants(experiment).items()
+                for m in experiment.get("methods", ["agm"])
             ]
             solvers = tuple(sorted({module for one in chains for module in _solver_modules(one)}))
             settings, work = {"case": case, "variants": chains}, sum(map(_inversion_work, chains))
             size = max(_size(one["forward"]["game"]) for one in chains)
-            runs.append(PlannedJob("variants", f"{name}/{case}", settings, (), solvers, work, size))
-        if runs:
-            self._add(PlannedJob("experiment", name, {}, tuple(map(self._add, runs))))
+            sizes = size, max(map(_factor_bytes, chains))
+            runs.append(
+                PlannedJob("variants", f"{name}/{case}", settings, (), solvers, work, *sizes)
+            )
+        return tuple(map(self._add, runs))
+
+    def _add_studies(self) -> None:
+        errors = (row for row in _paper_values() if row["quantity"] == "error")
+        paper, needs = {row["case"]: float(row["paper"]) for row in errors}, []
+        for case in self.cases:
+            chain, data = slices.chain(self.config, case, "auto"), self.jobs["noise", case]
+            costs = _inversion_work(chain), data.size, _factor_bytes(chain)
+            job = PlannedJob(
+                "auto", case, chain["invert"], (data,), _solver_modules(chain)[1:], *costs
+            )
+            needs += [self.jobs["invert", case], self._add(job)]
+        settings = {"paper": [[case, paper.get(case)] for case in self.cases]}
+        self._add(PlannedJob("solvers", "solvers", settings, tuple(needs)))
+        for name in THEOREMS:
+            self._add(PlannedJob("theorem", name, {}))
+        for name, study in self.config["studies"].items():
+            told = {"about": study["about"], "summary": study["summary"], "paper": paper}
+            if runs := self._variant_runs(name, study):
+                self._add(
+                    PlannedJob("study", name, told | {"claims": study.get("claims", {})}, runs)
+                )
 
     def files(self, *stages: str, name: str | None = None) -> list[str]:
         jobs = [j for j in self.jobs.values() if j.stage in stages and name in (None, j.name)]

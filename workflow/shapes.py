@@ -64,6 +64,13 @@ def segmented_ring(mesh: Mesh, height: float) -> Array:
     return np.where((radius > 0.15) & (radius < 0.25) & ~in_gap, height, 0.0)
 
 
+def pillars(mesh: Mesh, height: float) -> Array:
+    """Three discs, or in 1D their shadows."""
+    centres = ((-0.1, 0.12), (0.02, -0.12), (0.22, 0.05))
+    offsets = np.array([[axis - c for axis, c in zip(mesh, at, strict=False)] for at in centres])
+    return np.where(np.linalg.norm(offsets, axis=1).min(axis=0) < 0.08, height, 0.0)
+
+
 def sheared(mesh: Mesh) -> Array:
     """The entries xx, xy and yy of the paper's 2D metric."""
     x, y = mesh
@@ -74,6 +81,6 @@ SHAPES: dict[str, Callable[..., Array]] = {
     shape.__name__: shape
     for shape in (
         *(gaussian, bump, evenly_spread, cosine, polynomial, damped_wave),
-        *(two_bars, clover, segmented_ring, sheared),
+        *(two_bars, clover, segmented_ring, pillars, sheared),
     )
 }

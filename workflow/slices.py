@@ -16,7 +16,7 @@ def merged(base: Config, overlay: Config) -> Config:
 
 def with_variant(config: Config, case: str, variant: Config) -> Config:
     """The config with a variant's settings put where each belongs."""
-    for_case = {k: v for k, v in variant.items() if k in ("noise", "smoothing", "agm")}
+    for_case = {k: v for k, v in variant.items() if k in ("noise", "noise_law", "smoothing", "agm")}
     overlay = {k: v for k, v in variant.items() if k != "game" and k not in for_case}
     overlay["cases"] = {case: for_case}
     overlay["games"] = {config["cases"][case]["game"]: variant.get("game", {})}
@@ -41,14 +41,20 @@ def _generator(config: Config, game: Config) -> Config:
 def forward(config: Config, name: str) -> Config:
     game, as_run = config["games"][name], config["as_run"]
     oddities = ("quadrature", "background_density", "bumps", "empty_obstacles")
-    settings = {**game, **config["grid"], **{key: as_run[key] for key in oddities}}
-    settings["mass_factor"] = as_run["mass_factor_2d"] if game["dimension"] == 2 else 1.0
-    return {"game": settings, "method": "fista", "solver": _generator(config, game)}
+    grid, generator, is_plane = config["grid"], config["generator"], game["dimension"] == 2
+    settings = {**game, **{key: as_run[key] for key in oddities}, "steps": grid["steps"]}
+    settings["cells"] = (is_plane and grid["cells_2d"]) or grid["cells"]
+    settings["mass_factor"] = as_run["mass_factor_2d"] if is_plane else 1.0
+    solver = _generator(config, game) if generator["method"] == "fista" else {}
+    return {"game": settings, "solver": solver} | {
+        k: generator[k] for k in ("method", "refinement")
+    }
 
 
 def noise(config: Config, name: str) -> Config:
     return {
         "level": config["cases"][name].get("noise", 0.0),
+        "law": config["cases"][name].get("noise_law", "uniform"),
         "seed": config["seed"],
         "floor": config["noise_floor"],
         "on_initial": config["as_run"]["noise_on_initial"],
@@ -86,6 +92,13 @@ def invert(config: Config, name: str) -> Config:
     }
 
 
+def auto(config: Config, name: str) -> Config:
+    """No settings, and of the truth only a 1D metric's left cell."""
+    agm = invert(config, name)
+    hints = agm["from_truth"] | {"smallest_eigenvalue": False, "mean": False}
+    return agm | {"method": "auto", "solver": {}, "from_truth": hints, "snapshots": 0}
+
+
 def errors(config: Config, name: str) -> Config:
     case = config["cases"][name]
     settings = {"error_measure": _error_measure(config)}
@@ -108,10 +121,15 @@ def labels(config: Config, name: str) -> Config:
     }
 
 
-def chain(config: Config, name: str) -> Config:
+def chain(config: Config, name: str, method: str = "agm") -> Config:
     """The slices that take one case from its game to its inversion."""
     return {
         "forward": forward(config, config["cases"][name]["game"]),
         "noise": noise(config, name),
-        "invert": invert(config, name),
+        "invert": {"agm": invert, "auto": auto}[method](config, name),
     }
+
+
+def variants(experiment: Config) -> dict[str, Config]:
+    common = experiment.get("common", {})
+    return {label: merged(common, variant) for label, variant in experiment["variants"].items()}

@@ -51,18 +51,22 @@ def as_csv(columns: Sequence[Column], rows: Rows) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(column.key for column in columns)
+    writer.writerow(inert(column.key) for column in columns)
     writer.writerows([inert(row.get(column.key)) for column in columns] for row in rows)
     return text.getvalue()
 
 
-def as_markdown(columns: Sequence[Column], rows: Rows) -> str:
-    def escaped(text: str) -> str:
-        markup = r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])"
-        return re.sub(markup, r"\\\g<0>", " ".join(text.split()))
+def _plain_markdown(text: str) -> str:
+    markup = r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])"
+    return re.sub(markup, r"\\\g<0>", " ".join(text.split()))
 
-    lines = [[c.title for c in columns], ["---:" if c.digits else "---" for c in columns]]
-    lines += [[escaped(cell) for cell in _cells(columns, row)] for row in rows]
+
+def as_markdown(columns: Sequence[Column], rows: Rows) -> str:
+    lines = [
+        [_plain_markdown(c.title) for c in columns],
+        ["---:" if c.digits else "---" for c in columns],
+    ]
+    lines += [[_plain_markdown(cell) for cell in _cells(columns, row)] for row in rows]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
@@ -88,13 +92,13 @@ def as_html(columns: Sequence[Column], rows: Rows) -> str:
 
 
 def write_table(job: Job, columns: Sequence[Column], rows: Rows, preface: str = "") -> None:
-    """Writes each of the job's outputs that is a table. The preface is our own plain text."""
+    """Writes each of the job's outputs that is a table. Markdown and HTML get the preface."""
     formats = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex, ".html": as_html}
     above = {".html": '<meta charset="utf-8">\n', ".md": ""}
     if preface:
         above = {
             ".html": f"{above['.html']}<p>{html.escape(preface)}</p>\n",
-            ".md": f"{preface}\n\n",
+            ".md": f"{_plain_markdown(preface)}\n\n",
         }
     for output in job.outputs:
         suffix = PurePosixPath(output).suffix

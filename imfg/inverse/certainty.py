@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imfg.grid import Array
+from imfg.grid import Array, Mask
 from imfg.inverse.banded import Banded
 from imfg.inverse.prior import Prior
 from imfg.inverse.problem import InverseProblem
@@ -10,8 +10,8 @@ from imfg.inverse.quadratic import posterior_deviations
 from imfg.solution import Evidence
 
 
-def is_nearly_empty(problem: InverseProblem, flows: list[Array], share: float) -> Array:
-    """Whether a cell's density stays below this share of the mean in every flow, while it counts."""
+def is_nearly_empty(problem: InverseProblem, flows: list[Array], share: float) -> Mask:
+    """Whether a cell is never visited, or stays below this share of the mean density."""
     grid, running = problem.grid, problem.games[0].running_nodes
     densities = [np.nan_to_num(grid.split(flow)[0][running], nan=-np.inf) for flow in flows]
     means = [np.nanmean(grid.split(flow)[0]) for flow in flows]
@@ -21,7 +21,7 @@ def is_nearly_empty(problem: InverseProblem, flows: list[Array], share: float) -
     return is_thin if problem.visits is None else is_thin | (problem.visits == 0)
 
 
-def evidence(prior: Prior, name: str, is_empty: Array, is_uninformed: Array) -> Array:
+def evidence(prior: Prior, name: str, is_empty: Mask, is_uninformed: Mask) -> Array:
     marks = np.where(is_uninformed, Evidence.NOTHING, Evidence.MEASURED)
     if name == "obstacle":
         marks = np.where(is_empty, Evidence.LOWER_BOUND, marks)

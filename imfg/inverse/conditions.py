@@ -22,7 +22,7 @@ from imfg.matrices import Matrix, conserving_basis, stencil
 
 @dataclass(frozen=True)
 class Conditions:
-    """matrix @ value + entropy_weight * entropy + rest = 0, in rows (face, t). NaN is unobserved."""
+    """matrix @ value + entropy_weight * entropy + rest = 0, in rows (face, t); NaN if unseen."""
 
     matrix: Matrix
     steady: Matrix  # the matrix for a smoothed velocity

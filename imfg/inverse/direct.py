@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from imfg.errors import InputError
-from imfg.grid import Array
+from imfg.grid import Array, Mask
 from imfg.inverse import estimate, selection
 from imfg.inverse.banded import Banded
 from imfg.inverse.certainty import is_nearly_empty
@@ -34,7 +33,7 @@ class _Fit:
     matrix: Matrix
     tests: Matrix  # the residual is made orthogonal to these columns
     constant: Array
-    is_used: NDArray[np.bool_]
+    is_used: Mask
     entropy_weight: float
 
     def residual(self, vector: Array) -> Array:
@@ -150,6 +149,7 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     if not is_exact:
         model = integrated.model(prior.start, variance)
         vector = integrated.settled(model, selection.provisional(model, prior, 1.0), variance)[0]
+        variance = min(variance, integrated.variance(vector, grid.steps))
     model, to_chi_square = integrated.model(vector, variance), 1 / (variance * grid.cell_volume)
     given = 0.0 if settings["weight"] == "auto" else settings["weight"] * to_chi_square
     prior = selection.choose(model, prior, given, _PRICE)
@@ -168,7 +168,7 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     return estimate.solution(problem, settings, found, Status.CONVERGED, history, details)
 
 
-def _raised_to_bound(prior: Prior, vector: Array, everywhere: _Fit, is_empty: Array) -> Array:
+def _raised_to_bound(prior: Prior, vector: Array, everywhere: _Fit, is_empty: Mask) -> Array:
     """The equations of empty cells, with their density raised, give a lower bound."""
     raised = vector.copy()
     obstacle = prior.value("obstacle", raised)[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from imfg.grid import Array
+from imfg.grid import Array, Mask
 from imfg.inverse import certainty
 from imfg.inverse.banded import Banded
 from imfg.inverse.constraints import Constraints
@@ -23,11 +23,11 @@ class Estimate:
     vector: Array
     model: Quadratic
     factor: Banded  # of the model's Hessian plus the prior's
-    is_empty: Array
+    is_empty: Mask
     to_chi_square: float  # turns a weight against the L2 misfit into one against the chi-square
 
 
-def _is_uninformed(found: Estimate, name: str) -> Array:
+def _is_uninformed(found: Estimate, name: str) -> Mask:
     """Where the data alone would not notice a change as large as the field's whole range."""
     value = found.prior.value(name, found.vector)
     reach = np.ptp(value) if name == "obstacle" else abs(value).max()

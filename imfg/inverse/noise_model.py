@@ -1,7 +1,7 @@
 """The noise in an observation, estimated from the data and from the misfit.
 
 Density and flux each get a law. Its variance is a + b * density, where a is additive noise and b
-that of counting people. Its shape is exp(-|error|^p): normal at p = 2, and near uniform for large p.
+that of counting people. Its shape is exp(-|error|^p): normal at p = 2, and near uniform at p = 8.
 Density that piles up at its lowest value is taken as clipped there.
 """
 
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
-from imfg.grid import Array, Grid, along
+from imfg.grid import Array, Grid, Mask, along
 from imfg.inverse.problem import InverseProblem
 
 _POWERS = (2, 3, 4, 6, 8)
@@ -69,7 +69,7 @@ class Law:
         p = self.power
         return p**2 * special.gamma(2 - 1 / p) / special.gamma(1 / p) / self.scale**2
 
-    def loss(self, error: Array, is_clipped: Array) -> tuple[Array, Array, Array]:
+    def loss(self, error: Array, is_clipped: Mask) -> tuple[Array, Array, Array]:
         """Minus the log-likelihood of predicted - observed, its slope and its curvature."""
         p, z = self.power, error / self.scale
         inner = np.minimum(abs(z), _TAIL)
@@ -126,7 +126,7 @@ def correlation_volume(residual: Array) -> float:
 
 
 class NoiseModel:
-    """Fitted to the misfit of the predicted flows. All arrays are (observation, value of a flow)."""
+    """Fitted to the predicted flows' misfit. All arrays are (observation, value of a flow)."""
 
     def __init__(self, problem: InverseProblem, predicted: Array, is_plain: bool) -> None:
         grid, observed = problem.grid, np.array(problem.observed)

@@ -94,7 +94,7 @@ def sought_fields(unknown: Unknown, grid: Grid, settings: Settings) -> list[Fiel
 
     def candidates(value: Array) -> Sequence[Any]:
         if asked == "auto":
-            # High orders swing wide in corners, where one flow cannot tell a matrix's entries apart.
+            # High orders swing wide in corners, where flows cannot tell the entries apart.
             return AUTOMATIC if len(value) == 1 else AUTOMATIC[:3]
         return () if asked == "none" else (asked,)
 

@@ -68,7 +68,7 @@ class Quadratic:
     ) -> tuple[Array, Banded]:
         """Also returns the factor of the last Hessian, the prior's included."""
         vector, order, stiffness = start, prior.band_order(self.is_coupled), self.stiffness(prior)
-        factor, factored, total_gain = None, None, 0.0
+        factor, factored, total_gain = None, np.zeros(0), 0.0
         memory = {} if memory is None else memory
 
         def objective(trial: Array) -> float:

@@ -13,7 +13,6 @@ from imfg.errors import InputError
 from imfg.grid import Array, Grid
 from imfg.matrices import Matrix, stencil
 
-
 Memory = dict[str, Array]  # what a regularizer keeps between the steps of one minimization
 
 

@@ -104,6 +104,7 @@ def _search(
         risk = 2 * model.misfit(vector) + price * model.degrees_of_freedom(factor)
         tried[shift] = risk, trial, vector
 
+    assert field.regularizer is not None
     highest = math.log(
         _STIFFEST
         * _balanced_weight(model, prior, name, field.regularizer, start)

@@ -13,7 +13,6 @@ from imfg.io.dataset import field_variables, flow_variables, games_dataset
 from imfg.settings import Settings
 from imfg.solution import Evidence, Solution
 
-
 _MEANINGS: dict[str, dict[str, Any]] = {
     "uncertainty": {"long_name": "one standard deviation"},
     "evidence": {

@@ -43,4 +43,4 @@ rule experiment:
 rule experiments:
     """The sweeps behind the chosen steps and the causes in the comparison."""
     input:
-        PIPELINE.files("variants", "experiment"),
+        PIPELINE.files("experiment"),

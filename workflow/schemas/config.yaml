@@ -48,7 +48,27 @@ properties:
       required: [cases, variants]
       properties:
         cases: {$ref: "#/$defs/names"}
-        variants: {type: object, minProperties: 1, additionalProperties: {$ref: "#/$defs/variant"}}
+        variants: &variants
+          type: object
+          minProperties: 1
+          additionalProperties: {$ref: "#/$defs/variant"}
+  studies:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [about, summary, methods, cases, variants]
+      properties:
+        about: {type: string}
+        summary: {enum: [runs, spread, claims]}
+        methods: {type: array, items: {enum: [agm, auto]}, minItems: 1, uniqueItems: true}
+        cases: {$ref: "#/$defs/names"}
+        common: {$ref: "#/$defs/variant"}
+        variants: *variants
+        claims:
+          type: object
+          additionalProperties: {$ref: "#/$defs/names", minItems: 2, maxItems: 2}
 
 $defs:
   name:
@@ -63,6 +83,7 @@ $defs:
     properties:
       cells: {type: integer, minimum: 2}
       steps: {type: integer, minimum: 2}
+      cells_2d: {type: [integer, "null"], minimum: 2}
   as_run:
     type: object
     additionalProperties: false
@@ -88,6 +109,8 @@ $defs:
     type: object
     additionalProperties: false
     properties:
+      method: {enum: [fista, newton]}
+      refinement: {$ref: "#/$defs/count"}
       iterations: {$ref: "#/$defs/count"}
       tolerance: {$ref: "#/$defs/non_negative"}
       obstacle_step: {$ref: "#/$defs/positive"}
@@ -133,6 +156,7 @@ $defs:
     properties:
       game: {type: string}
       noise: {$ref: "#/$defs/non_negative"}
+      noise_law: {enum: [uniform, normal]}
       smoothing: {$ref: "#/$defs/non_negative"}
       cold_solves: {type: integer, minimum: 0, maximum: 1000}
       agm: {$ref: "#/$defs/agm"}
@@ -146,5 +170,6 @@ $defs:
       generator: {$ref: "#/$defs/generator"}
       game: {$ref: "#/$defs/game"}
       noise: {$ref: "#/$defs/non_negative"}
+      noise_law: {enum: [uniform, normal]}
       smoothing: {$ref: "#/$defs/non_negative"}
       agm: {$ref: "#/$defs/agm"}

@@ -1,5 +1,7 @@
 """An experiment's table: a row for each case and variant."""
 
+from typing import Any
+
 from workflow.job import Job
 from workflow.tabular import Column, write_table
 
@@ -13,10 +15,13 @@ _COLUMNS = [
 ]
 
 
-def main(job: Job) -> None:
-    rows = [
+def rows_of(job: Job) -> list[dict[Any, Any]]:
+    return [
         {"case": runs.attrs["case"], **row}
         for runs in job.read_all()
-        for row in runs.to_dataframe().reset_index().to_dict("records")
+        for row in runs.to_dataframe().to_dict("records")
     ]
-    write_table(job, _COLUMNS, rows)
+
+
+def main(job: Job) -> None:
+    write_table(job, _COLUMNS, rows_of(job))

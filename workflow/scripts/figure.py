@@ -1,13 +1,10 @@
 """One of the paper's figures, as PNG and PDF."""
 
-import json
-from functools import partial
-from pathlib import PurePosixPath
-
-from imfg.plot import save, style
+from imfg.plot import style
 from workflow.figures.cases import Case
 from workflow.figures.grids import grids
 from workflow.figures.paper import LAYOUTS
+from workflow.figures.writing import write_figure
 from workflow.job import Job
 
 
@@ -19,6 +16,4 @@ def main(job: Job) -> None:
     ]
     with style():
         figure = grids() if job.name == "figure1" else LAYOUTS[job.name](cases)
-        for output in job.outputs:
-            kind, note = PurePosixPath(output).suffix[1:], json.dumps(job.record(output))
-            job.write(output, partial(save, figure, kind=kind, note=note))
+        write_figure(job, figure)

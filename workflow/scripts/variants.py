@@ -1,36 +1,57 @@
-"""One case of an experiment, taken from game to error under each variant."""
+"""One case of an experiment or a study, taken from game to error under each variant."""
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from imfg.errors import SolverError
 from imfg.inverse.problem import Run
+from imfg.inverse.unknowns import unknown_named
 from imfg.io.checksums import digest_of
+from imfg.io.dataset import read_field, read_grid
+from imfg.metrics import coverage
 from imfg.noise import add_noise
 from workflow.job import Job
 from workflow.scripts.forward import generate
 from workflow.scripts.invert import recover
 
+_NUMBERS = ("error", "best_error", "objective", "coverage", "seconds")
+
+
+def _measured(observation: xr.Dataset, result: xr.Dataset) -> dict[str, Any]:
+    row = {name: result.attrs[name] for name in ("method", "status", "seconds")}
+    row["error"] = result.attrs["relative_error"]
+    if "uncertainty" not in result:
+        row["best_error"] = float(result["error"].min())
+        return row | {"objective": float(result["misfit"][-1] + result["penalty"][-1])}
+    grid = read_grid(observation)
+    unknown = unknown_named(result.attrs["unknown"], grid)
+    truth, found = (read_field(source, unknown, grid) for source in (observation, result))
+    assert truth is not None and found is not None
+    spread, marks = (result[n].values.reshape(found.shape) for n in ("uncertainty", "evidence"))
+    return row | {"coverage": coverage(found - truth, spread, marks, unknown.kind)}
+
 
 def main(job: Job) -> None:
     clean: dict[str, xr.Dataset] = {}
+    done: dict[str, dict[str, Any]] = {}
     rows = []
     for variant in job.settings["variants"]:
-        game = digest_of(variant["forward"])
-        row = {"error": np.nan, "best_error": np.nan, "objective": np.nan}
+        game, method = variant["forward"], variant["invert"]["method"]
+        data, run = digest_of(game), digest_of(variant | {"label": ""})
         try:
-            if game not in clean:
-                clean[game] = generate(variant["forward"], job.threads)
-            observation = add_noise(clean[game], **variant["noise"])
-            result = recover(observation, variant["invert"], Run(job.threads))
+            if data not in clean:
+                clean[data] = generate(game, job.threads)
+            if run not in done:
+                observation = add_noise(clean[data], **variant["noise"])
+                result = recover(observation, variant["invert"], Run(job.threads))
+                done[run] = _measured(observation, result)
         except SolverError as error:
             # In an experiment a divergence is a finding.
-            status = str(error).split(";")[0]
-        else:
-            status = result.attrs["status"]
-            row["error"] = result.attrs["relative_error"]
-            row["best_error"] = float(result["error"].min())
-            row["objective"] = float(result["misfit"][-1] + result["penalty"][-1])
-        rows.append({"variant": variant["label"], **row, "status": status})
-    columns = {name: ("variant", [row[name] for row in rows]) for name in rows[0]}
+            done[run] = {"method": method, "status": str(error).split(";")[0]}
+        sizes = [game["game"]["cells"]] * game["game"]["dimension"] + [game["game"]["steps"]]
+        labels = {"variant": variant["label"], "asked": method, "grid": "x".join(map(str, sizes))}
+        rows.append(labels | dict.fromkeys(_NUMBERS, np.nan) | done[run])
+    columns = {name: ("run", [row[name] for row in rows]) for name in rows[0]}
     job.write_dataset(xr.Dataset(columns, attrs={"case": job.settings["case"]}))

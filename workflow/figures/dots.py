@@ -1,0 +1,29 @@
+"""Errors side by side: a line of dots for each case."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from imfg import plot
+
+_LOOKS = {"paper": (plot.GREY, "x"), "agm": (plot.ORANGE, "o"), "auto": (plot.BLUE, "D")}
+
+
+def dots(series: Mapping[str, Sequence[tuple[str, float]]]) -> Figure:
+    """Each series holds (line, error) pairs."""
+    lines = list(dict.fromkeys(line for points in series.values() for line, _ in points))
+    figure, ((axes,),) = plot.panels(1, 1, 7.5, 1.3 + 0.22 * len(lines))
+    others: Any = zip(cycle(f"C{n}" for n in range(10)), cycle("osD^v<>"))
+    for name, points in series.items():
+        color, marker = _LOOKS.get(name) or next(others)
+        errors, places = [error for _, error in points], [lines.index(line) for line, _ in points]
+        axes.semilogx(
+            errors, places, marker, color=color, label=plot.literal(name), alpha=0.8, ms=5
+        )
+    axes.set_yticks(range(len(lines)), [plot.literal(line) for line in lines])
+    axes.set(xlabel="relative error", ylim=(len(lines) - 0.5, -0.5))
+    axes.grid(True, alpha=0.25)
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure

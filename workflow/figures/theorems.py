@@ -1,0 +1,65 @@
+"""A figure for each theorem."""
+
+from collections.abc import Callable
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from imfg import plot
+
+
+def _convexity(axes: Axes, data: xr.Dataset) -> None:
+    axes.plot(data["share"], data["gap"].T, color=plot.BLUE, alpha=0.6)
+    title = f"smallest Hessian eigenvalue {float(data['smallest_eigenvalue'].min()):.2g}"
+    axes.set(xlabel="position between two feasible flows", ylabel="chord − objective", title=title)
+
+
+def _derivative(axes: Axes, data: xr.Dataset) -> None:
+    for name, color in (("obstacle", plot.BLUE), ("metric", plot.ORANGE)):
+        axes.loglog(data["size"], data["error"].sel(unknown=name), "o-", color=color, label=name)
+    axes.loglog(data["size"], data["size"] ** 2 / 10, "--", color=plot.GREY, label="second order")
+    axes.set(xlabel="step of the central difference", ylabel="error of the implicit derivative")
+
+
+def _identifiability(axes: Axes, data: xr.Dataset) -> None:
+    axes.plot(data["x"], data["start"].T, color="0.8")[0].set_label("starts")
+    axes.plot(data["x"], data["found"].T, color=plot.BLUE)[0].set_label("recovered")
+    axes.plot(data["x"], data["truth"], "--", color=plot.ORANGE, label="truth")
+    spread = float((data["found"] - data["truth"]).std("x").max())
+    axes.set(xlabel="$x$", ylabel="$b$", title=f"recovered − truth is constant to {spread:.0e}")
+    axes.margins(y=0.25)
+
+
+def _unrolling(axes: Axes, data: xr.Dataset) -> None:
+    axes.semilogy(data["inner_steps"], data["error"], "o-", color=plot.BLUE)
+    axes.set(xlabel="inner steps", ylabel="relative error of the hypergradient")
+
+
+def _rate(axes: Axes, data: xr.Dataset) -> None:
+    counts, means = data["iterations"], data["mean_square"]
+    axes.loglog(counts, means, color=plot.BLUE, label="measured")
+    axes.loglog(counts, 2 * (means * counts)[-1] / counts, "--", color=plot.GREY, label="$C / K$")
+    axes.set(xlabel="outer iterations $K$", ylabel="mean squared hypergradient")
+
+
+def _conditioning(axes: Axes, data: xr.Dataset) -> None:
+    density = data["density"]
+    axes.loglog(density, data["lower"], "o-", color=plot.BLUE, label="lower level's Hessian")
+    axes.loglog(density, data["upper"], "s-", color=plot.ORANGE, label="equilibrium's derivative")
+    axes.loglog(density, 1 / density, "--", color=plot.GREY, label="1 / density")
+    axes.set(xlabel="smallest density", ylabel="condition number")
+
+
+_PANELS: dict[str, Callable[[Axes, xr.Dataset], None]] = {
+    panel.__name__[1:]: panel
+    for panel in (_convexity, _derivative, _identifiability, _unrolling, _rate, _conditioning)
+}
+
+
+def theorem_figure(name: str, data: xr.Dataset) -> Figure:
+    figure, ((axes,),) = plot.panels(1, 1, 4.4, 3.2)
+    _PANELS[name](axes, data)
+    if axes.get_legend_handles_labels()[1]:
+        axes.legend(ncols=3 if name == "identifiability" else 1)
+    return figure
