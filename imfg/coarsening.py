@@ -3,9 +3,9 @@
 import xarray as xr
 
 
-def coarsened(observation: xr.Dataset, factor: int) -> xr.Dataset:
-    """Every `factor`-th time node and face, and means over the cells and the steps between them."""
-    last = slice(factor - 1, None, factor)
-    picked = observation.isel(t=last, x_face=last, y_face=last, missing_dims="ignore")
-    blocks = {name: factor for name in ("t_mid", "x", "y") if name in picked.dims}
-    return picked.coarsen(blocks).mean(keep_attrs=True)  # type: ignore[attr-defined,no-any-return]
+def coarsened(observation: xr.Dataset, factor: int, time_factor: int) -> xr.Dataset:
+    """Some of the time nodes and faces, and means over the cells and the steps between them."""
+    faces, nodes = (slice(every - 1, None, every) for every in (factor, time_factor))
+    picked = observation.isel(t=nodes, x_face=faces, y_face=faces, missing_dims="ignore")
+    blocks = {"t_mid": time_factor} | {name: factor for name in ("x", "y") if name in picked.dims}
+    return picked.coarsen(blocks).mean(keep_attrs=True)  # type: ignore[attr-defined]

@@ -7,6 +7,8 @@ from imfg.errors import InputError
 
 MAX_CENTRES = 2**25  # cells x time steps x observations; 1024 x 1024 x 32
 MAX_ALONG_AN_AXIS = 4096
+MAX_ROWS = 50_000_000  # of trajectories
+MAX_STORED_VALUES = 8 * MAX_CENTRES  # in one file
 MAX_FACTOR_BYTES = 16 * 10**9
 _BYTES_PER_CENTRE = 500  # of AGM with five inner steps, data included
 
@@ -43,4 +45,20 @@ def check_factor_size(cells: Sequence[int], steps: int, observations: int = 1) -
             f"Newton's method would need about {in_gigabytes(needed)} of memory on this grid, and "
             f"the limit is {in_gigabytes(MAX_FACTOR_BYTES)}; use fewer cells or time steps, or one "
             "of the methods fista, direct and agm"
+        )
+
+
+def check_rows(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"there are more than {MAX_ROWS:,} rows, which is the limit; thin out the frames"
+        )
+
+
+def check_stored_values(total: int, name: str, shape: Sequence[int]) -> None:
+    """`total` counts this array and those before it in its file."""
+    if total > MAX_STORED_VALUES:
+        raise InputError(
+            f"{name}: declares the shape {tuple(shape)}, and the file would need "
+            f"{in_gigabytes(8 * total)} of memory; the limit is {MAX_STORED_VALUES:,} values"
         )

@@ -1,4 +1,4 @@
-"""The solvers by name. Each is imported only when it is asked for."""
+"""The solvers and the outside readers, by name. Each is imported only when it is asked for."""
 
 from importlib import import_module
 from types import ModuleType
@@ -14,6 +14,14 @@ INVERSE = {
 }
 UNKNOWNS = ("obstacle", "metric", "both")
 DEFAULT_FORWARD, DEFAULT_INVERSE = "newton", "auto"
+PEDPY_FORMATS = {
+    "crowdit": "load_trajectory_from_crowdit",
+    "jupedsim": "load_trajectory_from_jupedsim_sqlite",
+    "pathfinder-csv": "load_trajectory_from_pathfinder_csv",
+    "pathfinder-json": "load_trajectory_from_pathfinder_json",
+    "vadere": "load_trajectory_from_vadere",
+    "viswalk": "load_trajectory_from_viswalk",
+}
 
 
 def load(methods: dict[str, str], name: str) -> ModuleType:

@@ -42,6 +42,11 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def axis_label(coordinate: xr.DataArray) -> str:
+    units = coordinate.attrs.get("units")
+    return f"${str(coordinate.name)[0]}$" + (f" ({literal(str(units))})" if units else "")
+
+
 def panels(rows: int, columns: int, width: float = 3.3, height: float = 2.5) -> tuple[Figure, Any]:
     figure = Figure((width * columns, height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
@@ -68,7 +73,7 @@ def show_map(axes: Axes, field: xr.DataArray, title: str, label: str, **options:
     options = {"cmap": "viridis", "aspect": "equal" if vertical == "y" else "auto", **options}
     values = field.transpose(vertical, horizontal).values
     image = axes.imshow(values, origin="lower", extent=extent, interpolation="none", **options)  # type: ignore[arg-type]
-    axes.set(title=title, xlabel="$x$", ylabel=f"${vertical[0]}$")
+    axes.set(title=title, xlabel=axis_label(field[horizontal]), ylabel=axis_label(field[vertical]))
     bar = axes.inset_axes((1.04, 0, 0.05, 1))
     axes.figure.colorbar(image, cax=bar, label=label)
 

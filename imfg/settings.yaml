@@ -99,3 +99,17 @@ $defs:
       tolerance: {$ref: "#/$defs/non_negative", default: 2.0e-4}
 
   auto: *gauss_newton
+
+  convert:
+    type: object
+    additionalProperties: false
+    properties:
+      grid: {type: [array, "null"], items: {type: integer, minimum: 2}, minItems: 2, maxItems: 3, default: null}
+      region: {type: [array, "null"], items: {type: number}, minItems: 2, maxItems: 4, default: null}
+      time: {type: [array, "null"], items: {type: number}, minItems: 2, maxItems: 2, default: null}
+      smoothing: {type: [number, "null"], minimum: 0, default: null}
+      fps: {type: [number, "null"], exclusiveMinimum: 0, default: null}
+      units: {enum: [m, cm, mm, null], default: null}
+      format:
+        enum: [crowdit, jupedsim, pathfinder-csv, pathfinder-json, vadere, viswalk, null]
+        default: null

@@ -3,13 +3,11 @@
 import json
 import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
 
-from imfg.errors import InputError, SolverError
+from imfg.errors import InputError
 from imfg.io.checksums import Record, provenance, sha256
 from imfg.schema import read_yaml
 from imfg.settings import Settings, complete
@@ -39,17 +37,14 @@ def solver_settings(arguments: Namespace) -> Settings:
     return settings
 
 
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Puts the file's name before an error about its content."""
-    try:
-        yield
-    except (InputError, SolverError) as error:
-        raise type(error)(f"{path}: {error}") from None
+def say(path: Path, lines: list[str]) -> None:
+    print(f"wrote {path}", *(f"  {line}" for line in lines), sep="\n")
 
 
 def record(arguments: Namespace, made: xr.Dataset) -> Record:
-    settings = json.loads(made.attrs.get("solver_settings", "{}"))
+    settings = json.loads(
+        made.attrs.get("solver_settings", made.attrs.get("convert_settings", "{}"))
+    )
     return provenance(
         command=arguments.command_line,
         settings=settings,

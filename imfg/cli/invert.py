@@ -3,9 +3,11 @@
 from argparse import Namespace
 
 from imfg.cli import files
+from imfg.errors import naming
 from imfg.inverse.api import run_inversion
 from imfg.inverse.problem import Run
 from imfg.io.netcdf import read_dataset, write_dataset
+from imfg.summary import describe
 
 
 def run(arguments: Namespace) -> None:
@@ -16,8 +18,14 @@ def run(arguments: Namespace) -> None:
     how = Run(
         arguments.threads, None if arguments.quiet else arguments.method, checkpoint=checkpoint
     )
-    with files.naming(arguments.input):
+    with naming(arguments.input):
         result = run_inversion(observation, arguments.unknown, arguments.method, settings, how)
     record = files.record(arguments, result)
     write_dataset(result, output, record)
     checkpoint.unlink(missing_ok=True)
+    files.say(output, describe(result))
+    if arguments.plot:
+        from imfg.cli.plot import write_picture
+        from imfg.pictures import plot_result
+
+        write_picture(plot_result(result), arguments.plot, record)

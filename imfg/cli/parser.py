@@ -13,6 +13,16 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _picture(text: str, kinds: tuple[str, ...] = (".png", ".pdf", ".svg")) -> Path:
+    if Path(text).suffix.lower() not in kinds:
+        raise argparse.ArgumentTypeError(f"{text!r} does not end in {', '.join(kinds)}")
+    return Path(text)
+
+
+def _picture_or_movie(text: str) -> Path:
+    return _picture(text, (".png", ".pdf", ".svg", ".gif"))
+
+
 def _command(commands: Any, name: str, summary: str, more: str, example: str) -> Any:
     return commands.add_parser(
         name,
@@ -65,8 +75,91 @@ def _add_invert(commands: Any) -> None:
     add("input", type=Path, metavar="OBS.nc", help="the observation")
     add("--unknown", choices=methods.UNKNOWNS, required=True, help="what to recover")
     _output(parser, "RESULT.nc")
-    add("--plot", type=Path, metavar="FILE.png", help="also draw the result (.png, .pdf or .svg)")
+    add(
+        "--plot",
+        type=_picture,
+        metavar="FILE.png",
+        help="also draw the result (.png, .pdf or .svg)",
+    )
     _solver_options(parser, methods.INVERSE, methods.DEFAULT_INVERSE)
+
+
+def _reading_options(parser: Any) -> None:
+    add = parser.add_argument
+    add("--fps", type=float, metavar="F", help="frames a second, if the file does not say")
+    add("--units", choices=("m", "cm", "mm"), help="of the positions, if the file does not say")
+    add("--format", choices=list(methods.PEDPY_FORMATS), help="a simulator's format, read by PedPy")
+
+
+def _add_convert(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "convert",
+        "turn trajectories or gridded data into an observation",
+        "It reads PeTrack text, CSV, Jülich HDF5, NetCDF, NPZ and MAT files, and prints what it "
+        "understood. For 1D data, leave out the numbers for y.",
+        "walk.txt -o walk.nc",
+    )
+    add = parser.add_argument
+    add("input", type=Path, metavar="FILE", help="the data")
+    _output(parser, "OBS.nc")
+    add(
+        "--grid",
+        type=_count,
+        nargs="+",
+        metavar="N",
+        help="NX NY NT (default: 40 cells along the longer side, and 16 steps)",
+    )
+    add(
+        "--region",
+        type=float,
+        nargs="+",
+        metavar="M",
+        help="X0 X1 Y0 Y1 in metres (default: all positions, with a margin)",
+    )
+    add(
+        "--time",
+        type=float,
+        nargs=2,
+        metavar=("T0", "T1"),
+        help="in seconds (default: while a fifth of the crowd is in view)",
+    )
+    add(
+        "--smoothing",
+        type=float,
+        metavar="M",
+        help="the Gaussian's width in metres (default: from the crowd's size)",
+    )
+    _reading_options(parser)
+
+
+def _add_plot(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "plot",
+        "draw a result, its fit, or a moving crowd",
+        "A result is drawn as its map with its uncertainty. A crowd becomes an animation.",
+        "map.nc --walls walls.wkt --tracks walk.txt -o map.png",
+    )
+    add = parser.add_argument
+    add("input", type=Path, metavar="FILE.nc", help="a result, or a crowd for a .gif")
+    add(
+        "-o",
+        "--output",
+        type=_picture_or_movie,
+        required=True,
+        metavar="FILE",
+        help="a .png, .pdf, .svg or .gif",
+    )
+    add(
+        "--observed",
+        type=Path,
+        metavar="OBS.nc",
+        help="draw this crowd against the result's prediction; a .gif shows the prediction",
+    )
+    add("--walls", type=Path, metavar="FILE", help="an outline to draw: WKT, or a Jülich HDF5 file")
+    add("--tracks", type=Path, metavar="FILE", help="trajectories to draw")
+    _reading_options(parser)
 
 
 def _add_verify(commands: Any) -> None:
@@ -101,7 +194,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"imfg {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_add_forward, _add_invert, _add_verify, _add_replicate):
+    for add in (_add_convert, _add_forward, _add_invert, _add_plot, _add_verify, _add_replicate):
         add(commands)
     arguments, others = parser.parse_known_args(argv)
     if others and arguments.command != "replicate":

@@ -1,12 +1,16 @@
 """Reading and writing NetCDF files."""
 
 import json
+import math
 from pathlib import Path
 
+import netCDF4
+import numpy as np
 import xarray as xr
 
-from imfg.errors import InputError
+from imfg.errors import ChecksumError, InputError
 from imfg.io.checksums import FORMAT_VERSION, Record, check, record_path, write_checked
+from imfg.limits import check_stored_values
 
 
 def write_dataset(data: xr.Dataset, path: Path, record: Record) -> None:
@@ -30,15 +34,52 @@ def write_dataset(data: xr.Dataset, path: Path, record: Record) -> None:
 
 def read_dataset(path: Path) -> xr.Dataset:
     """The whole file, checked against its record if it has one."""
-    if record_path(path).exists():
-        check(path)
+    if record_path(path).exists() and path.exists():
+        try:
+            check(path)
+        except ChecksumError as error:
+            advice = f"if you changed it on purpose, delete {record_path(path).name}"
+            raise ChecksumError(f"{error}; {advice}") from None
     return open_whole(path)
+
+
+def _check_header(path: Path) -> None:
+    with path.open("rb") as file:
+        head = file.read(4)
+    if not head.startswith((b"CDF", b"\x89HDF")):
+        raise InputError("is not NetCDF; `imfg convert` reads other formats")
+    with netCDF4.Dataset(path.absolute()) as data:
+        declared = 0
+        for name, variable in data.variables.items():
+            declared += math.prod(variable.shape)
+            check_stored_values(declared, name, variable.shape)
+        if (
+            getattr(data, "provenance", None)
+            and getattr(data, "format_version", 0) > FORMAT_VERSION
+        ):
+            raise InputError(f"format_version: {data.format_version} needs a newer imfg")
+    if head in (b"CDF\x01", b"CDF\x02"):
+        # netCDF4 reads a truncated file of this kind as zeros, and SciPy notices.
+        from scipy.io import netcdf_file
+
+        try:
+            netcdf_file(path, mmap=False).close()
+        except (ValueError, TypeError, IndexError):
+            raise InputError("is cut short") from None
 
 
 def open_whole(path: Path) -> xr.Dataset:
     try:
-        with xr.open_dataset(path, engine="netcdf4", decode_times=False) as data:
-            return data.load()
+        _check_header(path)
+        with xr.open_dataset(path.absolute(), engine="netcdf4", decode_times=False) as file:
+            data = file.load()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (OSError, RuntimeError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read as NetCDF ({cause})") from None
+    # Values that were never written hold the library's own fill, which no attribute declares.
+    for variable in data.data_vars.values():
+        if variable.dtype.kind == "f" and variable.ndim:
+            variable.values[variable.values == np.float32(netCDF4.default_fillvals["f4"])] = np.nan
+    return data

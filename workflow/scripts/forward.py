@@ -15,7 +15,7 @@ def generate(settings: Entry, threads: int) -> xr.Dataset:
         build_games(game | {key: factor * game[key] for key in ("cells", "steps")})
     )
     crowd = forward(fine, settings["method"], threads=threads, progress=True, **settings["solver"])
-    return coarsened(crowd, factor) if factor > 1 else crowd
+    return coarsened(crowd, factor, factor) if factor > 1 else crowd
 
 
 def main(job: Job) -> None:

@@ -1,0 +1,63 @@
+"""`imfg.sample_agents`: people who walk as an equilibrium says."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from imfg.errors import InputError
+from imfg.grid import Array, Grid
+from imfg.io.dataset import read_flows, read_games
+from imfg.io.tidy import tidied
+from imfg.limits import check_rows
+
+_FRAMES_PER_STEP = 2
+_MOST_CELLS_PER_MOVE = 0.1
+
+
+def _velocity(grid: Grid, density: Array, fluxes: list[Array], at: Array) -> Array:
+    """In cells per time. Flux that is linear across each cell keeps the cell's density uniform."""
+    cell = np.minimum(at.astype(int), np.array(grid.cells)[:, None] - 1)
+    speeds = []
+    for axis, (flux, h) in enumerate(zip(fluxes, grid.spacing, strict=True)):
+        above = cell + np.eye(grid.dimension, dtype=int)[axis][:, None]
+        share = at[axis] - cell[axis]
+        speeds.append(((1 - share) * flux[tuple(cell)] + share * flux[tuple(above)]) / h)
+    return np.array(speeds) / np.maximum(density[tuple(cell)], 1e-9 * density.mean())
+
+
+def sample_agents(crowd: xr.Dataset, count: int, seed: int = 0) -> pd.DataFrame:
+    """Trajectories, with the columns id, time, x and y, drawn from the crowd's first observation."""
+    crowd = tidied(crowd)
+    game = read_games(crowd)[0]
+    grid, flow = game.grid, read_flows(crowd, game.grid)[0]
+    if game.source is not None or not np.isfinite(flow).all():
+        raise InputError("agents need density and flux everywhere, and no source")
+    if count < 1:
+        raise InputError(f"count: {count} is not a positive number")
+    check_rows(count * (grid.steps * _FRAMES_PER_STEP + 1))
+    generator, far = np.random.default_rng(seed), np.array(grid.cells)[:, None]
+    cells = generator.choice(game.initial.size, count, p=game.initial.ravel() / game.initial.sum())
+    at = np.array(np.unravel_index(cells, grid.cells)) + generator.random((grid.dimension, count))
+    densities, *fluxes = grid.split(flow)
+    frames = [at]
+    for step, (old, new) in enumerate(
+        zip([game.start_density, *densities], densities, strict=False)
+    ):
+        walls = [
+            [(int(a == axis),) * 2 for a in range(grid.dimension)] for axis in range(grid.dimension)
+        ]
+        walled = [np.pad(flux[step], wall) for flux, wall in zip(fluxes, walls, strict=True)]
+        pace = np.quantile(abs(_velocity(grid, (old + new) / 2, walled, at)), 0.9) * grid.dt
+        moves = _FRAMES_PER_STEP * (1 + int(pace / _MOST_CELLS_PER_MOVE / _FRAMES_PER_STEP))
+        for move in range(moves):
+            density, span = old + (new - old) * (move + 0.5) / moves, grid.dt / moves
+            halfway = np.clip(at + span / 2 * _velocity(grid, density, walled, at), 0, far)
+            at = np.clip(at + span * _velocity(grid, density, walled, halfway), 0, far)
+            if (move + 1) % (moves // _FRAMES_PER_STEP) == 0:
+                frames.append(at)
+    times = grid.start + np.linspace(0, grid.duration, len(frames))
+    table = {"id": np.arange(count).repeat(len(frames)), "time": np.tile(times, count)}
+    for axis in reversed(range(grid.dimension)):
+        places = np.array([frame[axis] for frame in frames]).T.ravel()
+        table[grid.axis_names[axis]] = grid.lower[axis] + grid.spacing[axis] * places
+    return pd.DataFrame(table)

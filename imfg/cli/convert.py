@@ -1,0 +1,16 @@
+"""`imfg convert`."""
+
+from argparse import Namespace
+
+from imfg.cli import files
+from imfg.io.netcdf import write_dataset
+from imfg.reading.api import convert
+
+_OPTIONS = ("grid", "region", "time", "smoothing", "fps", "units", "format")
+
+
+def run(arguments: Namespace) -> None:
+    files.check_outputs([arguments.input], [arguments.output])
+    data = convert(arguments.input, **{name: getattr(arguments, name) for name in _OPTIONS})
+    write_dataset(data, arguments.output, files.record(arguments, data))
+    files.say(arguments.output, data.attrs["report"].splitlines())

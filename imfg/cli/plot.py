@@ -1,0 +1,43 @@
+"""`imfg plot`."""
+
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from imfg import pictures, plot
+from imfg.cli import files
+from imfg.errors import InputError, naming
+from imfg.inverse.api import predict
+from imfg.io.checksums import Record, write_checked
+from imfg.io.netcdf import read_dataset
+
+
+def write_picture(figure: Figure, path: Path, record: Record) -> None:
+    with plot.style():
+        write_checked(path, partial(plot.save, figure, kind=path.suffix[1:].lower()), record)
+
+
+def run(arguments: Namespace) -> None:
+    given = [arguments.input, arguments.observed, arguments.walls, arguments.tracks]
+    files.check_outputs(given, [arguments.output])
+    data = read_dataset(arguments.input)
+    record, is_movie = files.record(arguments, data), arguments.output.suffix.lower() == ".gif"
+    if is_movie and not arguments.observed:
+        with naming(arguments.input):
+            write_checked(arguments.output, partial(pictures.animate, data), record)
+    elif "unknown" not in data.attrs:
+        raise InputError(f"{arguments.input}: is no result of an inversion; a crowd needs a .gif")
+    elif arguments.observed:
+        observation = read_dataset(arguments.observed)
+        with naming(arguments.observed):
+            predicted = predict(observation, data)
+        if is_movie:
+            write_checked(arguments.output, partial(pictures.animate, predicted), record)
+        else:
+            write_picture(pictures.plot_fit(observation, predicted), arguments.output, record)
+    else:
+        reading = {name: getattr(arguments, name) for name in ("fps", "units", "format")}
+        figure = pictures.plot_result(data, arguments.walls, arguments.tracks, **reading)
+        write_picture(figure, arguments.output, record)

@@ -1,0 +1,122 @@
+"""How well gridded data keep their mass and the continuity equation, and why not."""
+
+import numpy as np
+import xarray as xr
+
+from imfg.errors import InputError
+from imfg.grid import Array, Grid
+from imfg.io.dataset import read_flows, read_grid, read_values
+
+_BALANCED = 1e-4  # of the density's rate of change
+_EXPLAINED = 0.3  # a cause is named if it leaves less than this share of the imbalance
+
+
+def _size(values: Array) -> float:
+    return float(np.sqrt(np.nansum(values**2)))
+
+
+class Balance:
+    """The terms of the continuity equation, as (observation, t, *cells)."""
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.grid = grid = read_grid(data)
+        space = ("observation", *grid.axis_names)
+        self.parts = [
+            np.array(p) for p in zip(*map(grid.split, read_flows(data, grid)), strict=True)
+        ]
+        self.initial = read_values(data, "initial_density", space, finite=False)
+        self.start = self.initial * float(data.attrs.get("mass_factor", 1))
+        self.source = np.zeros_like(self.parts[0])
+        if "source" in data:
+            self.source = read_values(data, "source", ("observation", "t_mid", *space[1:]))
+        self.rate = (
+            np.diff(self.parts[0], axis=1, prepend=self.start[:, None]) / grid.dt - self.source
+        )
+        self.spreads = _spreads(grid, self.parts[1:])
+        self.residual = self.rate + sum(self.spreads)
+
+    @property
+    def share(self) -> float:
+        """NaN if no equation has all its terms."""
+        is_known = np.isfinite(self.residual)
+        terms = max(_size(term[is_known]) for term in (self.rate, self.source, *self.spreads))
+        return _size(self.residual) / (terms or 1.0) if is_known.any() else np.nan
+
+    def initial_factor(self) -> float | None:
+        """The multiple of the initial density that the flow starts from, if it is plainly not 1."""
+        first = self.grid.dt * self.residual[:, 0]
+        extra = float(
+            np.nansum(first * self.initial) / (np.nansum(self.initial**2 + 0 * first) or 1)
+        )
+        is_clear = _size(first - extra * self.initial) < 0.01 * _size(first)
+        is_alone = _size(self.residual[:, 1:]) < 0.05 * _size(self.residual[:, 0])
+        return 1 + extra if is_clear and is_alone and abs(extra) > 1e-3 and extra > -1 else None
+
+    def likely_cause(self) -> str:
+        is_known, limit = np.isfinite(self.residual), _EXPLAINED * _size(self.residual)
+        columns = np.transpose([spread[is_known] for spread in self.spreads])
+        factors = np.linalg.lstsq(columns, -self.rate[is_known])[0]
+        if _size(self.rate[is_known] + columns @ factors) < limit:
+            fixes = [
+                f"flux_{axis} has the wrong sign"
+                if abs(factor + 1) < 0.05
+                else f"flux_{axis} needs a constant factor of {factor:.3g}"
+                for axis, factor in zip(self.grid.axis_names, factors, strict=True)
+                if abs(factor - 1) > 0.05 or abs(factors - 1).max() <= 0.05
+            ]
+            return " and ".join(fixes)
+        if self.grid.dimension == 2:
+            at_centres = [
+                np.array([self.grid.interpolate(one, axis) for one in part])
+                for axis, part in enumerate(self.parts[1:], 1)
+            ]
+            swapped = [
+                np.array([self.grid.interpolate_adjoint(one, axis) for one in part])
+                for axis, part in enumerate(at_centres[::-1], 1)
+            ]
+            guesses = [swapped]
+            if self.grid.cells[0] == self.grid.cells[1]:
+                guesses.append([part.swapaxes(2, 3) for part in self.parts[:0:-1]])
+            if min(_size(self.rate + sum(_spreads(self.grid, g))) for g in guesses) < 2 * limit:
+                return "the x and y axes are swapped between density and flux"
+        return "noise, averaging, or people who enter and leave with no `source`"
+
+
+def _spreads(grid: Grid, fluxes: list[Array]) -> list[Array]:
+    return [np.array([grid.difference(one, a) for one in flux]) for a, flux in enumerate(fluxes, 1)]
+
+
+def balance_notes(data: xr.Dataset) -> list[str]:
+    balance, notes = Balance(data), []
+    density, grid = balance.parts[0], balance.grid
+    if not np.nanmax(density, initial=0) > 0:
+        raise InputError("density: is nowhere positive; is anyone inside the region?")
+    if np.nanmin(density) < -np.nanmax(density):
+        raise InputError(
+            f"density: holds {np.nanmin(density):g}; write NaN for what was not observed"
+        )
+    counts = {
+        "values of density are unobserved": np.isnan(density).sum(),
+        "values of flux are unobserved": sum(np.isnan(part).sum() for part in balance.parts[1:]),
+        "values of density are zero": (density == 0).sum(),
+        "values of density are negative": (density < 0).sum(),
+    }
+    notes += [f"{count:,} {what}" for what, count in counts.items() if count]
+    start, end, arrived = (
+        grid.cell_area * float(part.sum())
+        for part in (balance.start, density[:, -1], grid.dt * balance.source)
+    )
+    if np.isfinite(start + end):
+        net = f", net inflow {arrived:.6g}" if "source" in data else ""
+        drift = (end - start - arrived) / max(abs(start), abs(end), 1e-300)
+        notes.append(
+            f"mass {start:.6g} at the start and {end:.6g} at the end{net}: drift {drift:.2g}"
+        )
+    if balance.share > _BALANCED:
+        notes.append(
+            f"warning: the continuity equation is off by {balance.share:.2g} of its terms; "
+            f"likely cause: {balance.likely_cause()}"
+        )
+    elif balance.share >= 0:
+        notes.append(f"the continuity equation holds to {balance.share:.0e}")
+    return notes

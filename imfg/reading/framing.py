@@ -1,0 +1,72 @@
+"""The region, time window, grid and smoothing for some tracks, where the user gave none."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from imfg.errors import InputError
+from imfg.grid import Array, Grid
+from imfg.limits import check_size
+from imfg.reading.tracks import Tracks
+
+_CELLS, _STEPS = 40, 16  # cells along the longer side
+_MARGIN = 0.08  # of the longer side, around all positions
+_LEAST_CROWD = 0.2  # of its largest size: a crowd smaller than this is outside the default window
+_SCOTT_SHARE = 0.4  # of Scott's rule, which is meant for one smooth hill and would blur walls
+
+
+def _crowd_sizes(tracks: Tracks) -> tuple[Array, Array]:
+    """The times at which the number in view changes, and that number after each."""
+    begins = tracks.time[~np.append(False, tracks.is_joined)]
+    ends = tracks.time[~np.append(tracks.is_joined, False)]
+    times = np.unique(np.concatenate([begins, ends]))
+    begun, ended = (np.searchsorted(np.sort(part), times, "right") for part in (begins, ends))
+    return times, (begun - ended).astype(float)
+
+
+def _window(tracks: Tracks, given: Sequence[float] | None) -> tuple[float, float, float]:
+    """Its start and end, and the mean number in view."""
+    times, sizes = _crowd_sizes(tracks)
+    busy = np.flatnonzero(sizes >= _LEAST_CROWD * sizes.max())
+    start, end = given or (times[busy[0]], times[busy[-1] + 1])
+    mean = float(sizes[:-1] @ np.diff(np.clip(times, start, end))) / (end - start)
+    if not mean > 0:
+        span = f"{times[0]:g} to {times[-1]:g} s"
+        raise InputError(f"time: nobody is in view in this window; the tracks run from {span}")
+    return float(start), float(end), mean
+
+
+def framed(
+    tracks: Tracks,
+    grid: Sequence[int] | None,
+    region: Sequence[float] | None,
+    time: Sequence[float] | None,
+    smoothing: float | None,
+) -> tuple[Grid, float]:
+    dimension = len(tracks.position)
+    for name, given, count in (("grid", grid, dimension + 1), ("region", region, 2 * dimension)):
+        if given and len(given) != count:
+            raise InputError(f"{name}: these tracks are {dimension}D, so give {count} numbers")
+    start, end, crowd = _window(tracks, time)
+    low, high = tracks.position.min(axis=1), tracks.position.max(axis=1)
+    if region:
+        low, high = np.reshape(region, (-1, 2))[::-1].T
+    else:
+        margin = _MARGIN * (high - low).max()
+        if not margin > 0:
+            raise InputError("x: everyone stands on one spot, so there is no region to map")
+        low, high = low - margin, high + margin
+    size = high - low
+    if grid:
+        cells, steps = tuple(grid[-2::-1]), grid[-1]
+    else:
+        cells, steps = tuple(max(round(_CELLS * s / size.max()), 4) for s in size), _STEPS
+    check_size(cells, steps)
+    if smoothing is None:
+        spread = min(math.sqrt(tracks.position.var(axis=1).mean()), size.max() / 3)
+        smoothing = _SCOTT_SHARE * spread * max(crowd, 1) ** (-1 / (dimension + 4))
+    if smoothing > size.max():
+        raise InputError(f"smoothing: {smoothing:g} m is wider than the region")
+    frame = tuple(map(float, low)), tuple(map(float, size)), end - start, start
+    return Grid(cells, steps, *frame), float(smoothing)
