@@ -26,7 +26,7 @@ def _velocity(grid: Grid, density: Array, fluxes: list[Array], at: Array) -> Arr
 
 
 def sample_agents(crowd: xr.Dataset, count: int, seed: int = 0) -> pd.DataFrame:
-    """Trajectories, with the columns id, time, x and y, drawn from the crowd's first observation."""
+    """Trajectories drawn from the first observation, with the columns id, time, x and y."""
     crowd = tidied(crowd)
     game = read_games(crowd)[0]
     grid, flow = game.grid, read_flows(crowd, game.grid)[0]

@@ -112,7 +112,7 @@ def _show_line(axes: Axes, name: str, maps: xr.Dataset) -> None:
         for mark, (_, color, hatch) in _UNMEASURED.items():
             for centre in x.values[maps["evidence"] == mark]:
                 half = float(x[1] - x[0]) / 2
-                look = {"facecolor": color, "edgecolor": "0.6", "hatch": hatch, "linewidth": 0}
+                look: Any = {"facecolor": color, "edgecolor": "0.6", "hatch": hatch, "linewidth": 0}
                 axes.axvspan(centre - half, centre + half, **look)
         axes.legend()
     axes.plot(x, value, color=plot.BLUE)

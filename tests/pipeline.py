@@ -53,7 +53,7 @@ def snakemake(folder, *arguments, succeeds=True, environment=None, **options):
         stderr=subprocess.STDOUT,
         text=True,
     )
-    assert (done.returncode == 0) == succeeds, done.stdout
+    assert (done.returncode == 0) == succeeds, done.stdout[-4000:]
     return done.stdout
 
 

@@ -21,7 +21,7 @@ def cluster():
     # A socket's path must be short, which pytest's folders are not.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         subprocess.run([PROFILE / "local-cluster", "start", folder], check=True)
-        yield {"SLURM_CONF": f"{folder}/slurm.conf"}
+        yield {"PATH": f"{folder}/bin{os.pathsep}{os.environ['PATH']}"}
         subprocess.run([PROFILE / "local-cluster", "stop", folder], check=True)
 
 

@@ -19,14 +19,14 @@ def _objection_to_data(problem: InverseProblem, noise: float) -> str | None:
     share = noise / np.nanmean([grid.split(flow)[0] for flow in problem.observed])
     if not np.isfinite(problem.observed).all():
         return "some density or flux is not observed"
+    if problem.visits is not None:
+        return "the density comes from counting people"
     if share > (_ROUGHNESS if problem.is_conserved else _NOISE):
         return f"the noise is about {share:.1%} of the mean density"
     return None
 
 
 def _objection_to_game(problem: InverseProblem, settings: Settings) -> str | None:
-    if problem.visits is not None:
-        return "the density comes from counting people"
     if problem.assumed and direct.unexplained(problem, settings) > direct.EXACT:
         return "the data are no exact equilibrium, and part of the game is unknown"
     return None

@@ -135,7 +135,7 @@ def _extent(data: xr.Dataset) -> str:
     grid = read_grid(data)
     spans = [*zip(grid.axis_names, grid.lower, grid.size, strict=True)][::-1]
     ranges = [
-        f"{axis} from {low:.4g} to {low + size:.4g} {data[axis].attrs.get('units', '')}".rstrip()
+        f"{axis} from {round(low, 12) + 0:.4g} to {low + size:.4g} {data[axis].attrs.get('units', '')}".rstrip()
         for axis, low, size in [*spans, ("t", grid.start, grid.duration)]
     ]
     cells = " x ".join(map(str, reversed(grid.cells)))

@@ -30,6 +30,8 @@ def _moves(tracks: Tracks, grid: Grid) -> Iterator[tuple[Any, list[Any], list[An
     for start in range(0, len(tracks.is_joined), _ROWS_AT_ONCE):
         rows = start + np.flatnonzero(tracks.is_joined[start : start + _ROWS_AT_ONCE])
         # Rounded, so that a frame on a time node falls to the same side however it was written.
+        a: Any
+        b: Any
         a, b = (np.round((tracks.time[r] - grid.start) / grid.dt, 7) for r in (rows, rows + 1))
         first = np.floor(np.clip(a, 0, grid.steps)).astype(int)
         counts = np.ceil(np.clip(b, 0, grid.steps)).astype(int) - first

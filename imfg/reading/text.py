@@ -98,8 +98,10 @@ def _layout(lines: list[str]) -> _Layout:
             n for n in range(place + 1, len(lines)) if delimiters[n] or not _is_remark(lines[n])
         )
         first = next(rest, len(lines))
-    elif unread := [line for line in lines[:first] if line.strip() and not _COMMENT.match(line)]:
-        if len(_without_empty_end(_fields(unread[-1], delimiter))) >= 3 and delimiter != _SPACES:
+    elif delimiter != _SPACES:
+        # Headings that we cannot place are an error, where a mere title is not.
+        unread = [line for line in lines[:first] if line.strip() and not _COMMENT.match(line)]
+        if unread and len(_without_empty_end(_fields(unread[-1], delimiter))) >= 3:
             find_columns(_fields(unread[-1], delimiter))
     rows = [_fields(line, delimiter) for line in lines[first:] if not _is_remark(line)]
     if delimiter == "\t" and all(

@@ -1,0 +1,115 @@
+"""Two Jülich experiments, with their walls withheld, against two baselines.
+
+The files are in the folder IMFG_TEST_DATA; docs/development.md says where they are public.
+"""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+from scipy import ndimage, stats
+
+import imfg
+from benchmarks.timing import Line
+from imfg import plot
+from imfg.io.dataset import read_grid
+from imfg.reading.formats import read_any
+from imfg.reading.tables import Table
+
+FILES = ("00_01a.h5", "040_c_56_h-.txt")
+PICTURE = Path(__file__).parents[1] / "docs" / "images" / "entrance.png"
+
+_NEAR = 0.75  # metres from a visited cell
+_ENTROPY_WEIGHTS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
+_LEFT_BARRIER = [(-0.7, -1.1), (-0.25, -1.1), (-0.25, -0.15), (-0.4, 0), (-2.8, 0), (-2.8, 6.7)]
+_LEFT_BARRIER += [(-3.05, 6.7), (-3.05, -0.3), (-0.7, -0.3)]
+
+
+class Score(NamedTuple):
+    separation: float  # the chance that a wall cell ranks above a floor cell
+    density: float  # shares of the other half's motion that are explained
+    flux: float
+
+
+def walls_of(path: Path) -> Any:
+    if path.suffix == ".h5":
+        with h5py.File(path) as file:
+            holes = shapely.from_wkt(file.attrs["wkt_geometry"]).interiors
+        return shapely.MultiPolygon([shapely.Polygon(hole) for hole in holes])
+    sides = ([(sign * x, y) for x, y in _LEFT_BARRIER] for sign in (1, -1))
+    return shapely.MultiPolygon([shapely.Polygon(side) for side in sides])
+
+
+def _halves(path: Path, whole: xr.Dataset) -> list[xr.Dataset]:
+    """Of the people, at random, on the whole crowd's grid."""
+    table, grid = read_any(path, None, None), read_grid(whole)
+    assert isinstance(table, Table)
+    rows = pd.DataFrame(table.values)
+    is_first = np.random.default_rng(0).permutation(len(table.names))[rows["id"]] % 2 == 0
+    options: dict[str, Any] = {"grid": [*grid.cells[::-1], grid.steps], "fps": table.fps}
+    ends = np.transpose([grid.lower, np.add(grid.lower, grid.size)])
+    options |= {"region": ends[::-1].ravel(), "time": [grid.start, grid.start + grid.duration]}
+    return [imfg.convert(rows[half], **options) for half in (is_first, ~is_first)]
+
+
+def _separation(obstacle: Any, crowd: xr.Dataset, walls: Any) -> float:
+    grid = read_grid(crowd)
+    is_near = ndimage.distance_transform_edt(crowd["visits"] == 0, grid.spacing) <= _NEAR
+    is_wall = shapely.contains_xy(walls, *grid.mesh())
+    wall, floor = (np.asarray(obstacle)[is_near & side] for side in (is_wall, ~is_wall))
+    return float(stats.mannwhitneyu(wall, floor).statistic / (len(wall) * len(floor)))
+
+
+def _explained(crowd: xr.Dataset, result: xr.Dataset) -> tuple[float, float]:
+    squares = (imfg.predict(crowd, result)[["density", "flux_x", "flux_y"]] - crowd) ** 2
+    flux = sum(squares[name].sum() for name in ("flux_x", "flux_y"))
+    flux_size = sum((crowd[name] ** 2).sum() for name in ("flux_x", "flux_y"))
+    return 1 - float(squares["density"].mean() / crowd["density"].var()), 1 - float(flux / flux_size)
+
+
+def _emptiness(crowd: xr.Dataset) -> xr.DataArray:
+    mean = crowd["density"].mean(["observation", "t"])
+    return -np.log(mean + 0.01 * mean.mean())  # type: ignore[return-value]
+
+
+def _baseline(shape: xr.DataArray, crowd: xr.Dataset) -> xr.Dataset:
+    """With the entropy weight that suits this crowd best, which also scales the obstacle."""
+    results = [
+        xr.Dataset({"obstacle": weight * shape}, attrs={"unknown": "obstacle", "entropy_weight": weight})
+        for weight in _ENTROPY_WEIGHTS
+    ]
+    return max(results, key=lambda result: sum(_explained(crowd, result)))
+
+
+def scores(path: Path, **settings: Any) -> tuple[xr.Dataset, dict[str, Score]]:
+    """The whole crowd's result, and each map's score."""
+    whole, walls = imfg.convert(path), walls_of(path)
+    result, (seen, unseen) = imfg.invert(whole, "obstacle", **settings), _halves(path, whole)
+    maps = {
+        "imfg": (result["obstacle"], imfg.invert(seen, "obstacle", **settings)),
+        "no obstacle": (0 * result["obstacle"], _baseline(0 * _emptiness(seen), seen)),
+        "empty means wall": (_emptiness(whole), _baseline(_emptiness(seen), seen)),
+    }
+    return result, {
+        name: Score(_separation(obstacle, whole, walls), *_explained(unseen, fitted))
+        for name, (obstacle, fitted) in maps.items()
+    }
+
+
+def measure() -> Iterator[Line]:
+    if not (folder := os.environ.get("IMFG_TEST_DATA")):
+        yield "Not measured", "IMFG_TEST_DATA is not set"
+        return
+    for path in (Path(folder, name) for name in FILES):
+        result, found = scores(path)
+        yield f"{path.name}: inversion", f"{result.attrs['seconds']:.0f} s"
+        for name, score in found.items():
+            yield f"  {name}", "wall or floor {:.2f}; density {:.2f}; flux {:.2f}".format(*score)
+    with plot.style():
+        plot.save(imfg.plot_result(result, walls_of(path), path), PICTURE, "png")
