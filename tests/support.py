@@ -1,14 +1,18 @@
 """Small games, and the independent tools that the tests check them with."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
 
+import imfg
 from imfg.game import Game, identity_metric
 from imfg.grid import Grid
+from imfg.io.dataset import games_dataset
+from imfg.noise import add_noise
 
 # Never square, with unequal spacings. 32 and 64 cells along x take the folded transform.
 LINE = Grid((7,), 5, (-1.0,), (1.7,), 0.8)
@@ -70,3 +74,34 @@ def authors_clover():
     )
     parts = file["rhotilde_cell"][0, 0], -file["mtilde_cell"][0, 0], file["mtilde_cell"][0, 1]
     return game, grid.join([np.moveaxis(part[::-1], 2, 0) for part in parts])
+
+
+def smooth_game(cells=(10, 12), steps=6, unknown="obstacle", crowds=1, quadrature="nodes"):
+    """As a dataset, on a domain that is neither square nor of unit size."""
+    grid = Grid(cells, steps, (-0.4, -0.5)[-len(cells) :], (0.8, 1.0)[-len(cells) :], 0.9)
+    x, y = (*grid.mesh(), 0.0)[:2]
+    obstacle, metric = np.zeros(cells), identity_metric(grid)
+    if unknown != "metric":
+        obstacle = 0.15 * np.exp(-((x - 0.05) ** 2 + y**2) / 0.04)
+    if unknown != "obstacle":
+        entries = [1.3 + 0.4 * np.sin(4 * x), 0.2 * np.cos(3 * y) + 0 * x, 1.1 + 0.5 * y + 0 * x]
+        metric = np.array(entries[: len(metric)])
+    games = []
+    for a, b in [(0.3, 0.05), (-0.1, 0.25), (-0.25, 0.2), (-0.25, -0.2)][:crowds]:
+        ends = (0.3 + 3 * np.exp(-((x - s * a) ** 2 + (y - s * b) ** 2) / 0.05) for s in (-1, 1))
+        games.append(Game(grid, *ends, 0.1, 1.0, obstacle, metric, quadrature))
+    return games_dataset(games)
+
+
+@cache
+def _equilibrium(*arguments, **options):
+    return imfg.forward(smooth_game(*arguments, **options), tolerance=1e-11)
+
+
+def smooth_crowd(*arguments, **options):
+    """The exact equilibrium of `smooth_game`."""
+    return _equilibrium(*arguments, **options).copy(deep=True)
+
+
+def noisy(crowd, level, seed=1, **options):
+    return add_noise(crowd, level, seed, floor=-np.inf, law="normal", **options)

@@ -8,7 +8,7 @@ import xarray as xr
 from imfg import methods
 from imfg.game import Game, Interaction
 from imfg.io.dataset import read_games
-from imfg.io.results import observation_dataset, run_attributes
+from imfg.io.results import observation_dataset, on_coordinates_of, run_attributes
 from imfg.io.tidy import tidied
 from imfg.settings import Settings, complete
 
@@ -36,13 +36,9 @@ def solved(
     threads: int = 1,
     label: str | None = None,
 ) -> xr.Dataset:
-    """The coordinates keep the attributes, such as units, that they have in `origin`."""
     solver = methods.load(methods.FORWARD, method)
     settings = complete(method, settings)
     began = time.perf_counter()
     solutions = [solver.solve(game, settings, threads, label) for game in games]
     attributes = run_attributes(method, settings, time.perf_counter() - began)
-    crowd = observation_dataset(games, solutions).assign_attrs(attributes)
-    for axis in ("t", *games[0].grid.axis_names):
-        crowd[axis].attrs = origin[axis].attrs
-    return crowd
+    return on_coordinates_of(origin, observation_dataset(games, solutions)).assign_attrs(attributes)

@@ -14,7 +14,7 @@ from imfg.game import Interaction
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.inverse.unknowns import unknown_named
 from imfg.io.dataset import is_whole_game, read_field, read_flows, read_games, read_grid
-from imfg.io.results import result_dataset, run_attributes
+from imfg.io.results import on_coordinates_of, result_dataset, run_attributes
 from imfg.io.tidy import tidied
 from imfg.metrics import error_against
 from imfg.settings import Settings, complete
@@ -72,11 +72,9 @@ def run_inversion(
     began = time.perf_counter()
     with threadpool_limits(1 if method == "agm" else run.threads, "blas"):
         solution = solver.solve(problem, settings, run)
-    result = result_dataset(problem, solution)
+    result = on_coordinates_of(observation, result_dataset(problem, solution))
     seconds = time.perf_counter() - began + result.attrs.pop("earlier_seconds", 0)
     result.attrs = run_attributes(method, settings, seconds) | result.attrs
-    for axis in problem.grid.axis_names:
-        result[axis].attrs = observation[axis].attrs
     if run.score:
         result.attrs["relative_error"] = run.score(solution.value)
     return result

@@ -130,7 +130,7 @@ def unexplained(problem: InverseProblem, settings: Settings) -> float:
 
 def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     grid, share = problem.grid, settings["empty"]
-    prior = Prior(grid, sought_fields(problem.unknown, grid, settings))
+    prior = unchosen = Prior(grid, sought_fields(problem.unknown, grid, settings))
     rows = _equations(problem, share)
     fit = _fit(problem, prior, rows, share)
     vector = fit.plain_solution(prior)
@@ -159,7 +159,8 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
 
     is_empty = is_nearly_empty(problem, problem.observed, share)
     if is_empty.any() and "obstacle" in prior.fields:
-        vector = _raised_to_bound(prior, vector, _fit(problem, prior, rows, -np.inf), is_empty)
+        everywhere = _fit(problem, unchosen, rows, -np.inf)
+        vector = _raised_to_bound(unchosen, vector, everywhere, is_empty)
     details = {"unexplained": fit.unexplained(vector)}
     if "entropy_weight" in problem.assumed:
         details["entropy_weight"] = fit.entropy_weight

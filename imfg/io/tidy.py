@@ -126,6 +126,14 @@ def _density_at_faces(data: xr.Dataset, grid: Grid, axis: int) -> Array:
     return _between(_between(both.transpose("observation", "t", *grid.axis_names).values, 1), axis)
 
 
+def _own_or(data: xr.Dataset, name: str, grid: Grid) -> Any:
+    """A staggered coordinate as it was given, if that is the grid's up to rounding."""
+    exact, given = grid.coordinates()[name], data[name].variable if name in data.coords else None
+    if given is None or given.shape != exact.shape or given.dtype.kind not in "fiu":
+        return exact
+    return given if np.allclose(given, exact, 0, 1e-3 * min(grid.dt, *grid.spacing)) else exact
+
+
 def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
     """Data that are in the format already stay as they are. `notes` is told what was changed."""
     if not isinstance(data, xr.Dataset):
@@ -149,9 +157,10 @@ def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
         moved["source"] = _staggered("source", with_start["source"], grid, notes)
     dimensions = flow_dimensions(grid) | {"source": ("observation", "t_mid", *grid.axis_names)}
     staggered = ("t_mid", *(f"{letter}_face" for letter in grid.axis_names))
+    places = {name: _own_or(data, name, grid) for name in staggered}
     data = data.drop_vars([*moved, "velocity_x", "velocity_y"], errors="ignore")
     data = data.drop_dims([name for name in staggered if name in data.dims])
     count = data.sizes.get("observation", 1)
     for name, values in moved.items():
         data[name] = dimensions[name], np.broadcast_to(values, (count, *values.shape[1:])).copy()
-    return data.assign_coords({name: grid.coordinates()[name] for name in staggered})
+    return data.assign_coords(places)

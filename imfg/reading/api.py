@@ -24,6 +24,7 @@ from imfg.reading.tracks import Tracks, cleaned
 from imfg.settings import Settings, complete
 
 _KEPT_ATTRIBUTES = ("entropy_weight", "terminal_weight", "mass_factor", "quadrature")
+_ORDER = ("observation", "t", "t_mid", "y", "y_face", "x", "x_face", ...)
 
 
 def convert(
@@ -122,6 +123,10 @@ def _from_grid(content: Any, options: Settings, notes: list[str]) -> xr.Dataset:
         notes.append(f"not used: {', '.join(unused)}")
     data = data.drop_vars(unused)
     data = data.drop_dims([d for d in data.dims if standard_name(d) != d])
+    for name in ("density", "initial_density", "target_density"):
+        if name in data and "observation" not in data[name].dims:
+            data[name] = data[name].expand_dims(observation=data.sizes.get("observation", 1))
+    data = data.transpose(*_ORDER, missing_dims="ignore")
     data.attrs = {name: data.attrs[name] for name in _KEPT_ATTRIBUTES if name in data.attrs}
     if "mass_factor" not in data.attrs and (factor := Balance(data).initial_factor()):
         data.attrs["mass_factor"] = float(f"{factor:.7g}")

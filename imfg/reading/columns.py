@@ -57,6 +57,14 @@ def names_columns(headings: Sequence[Any]) -> bool:
     return len(roles) >= 3 or {"x", "y"} <= roles
 
 
+def with_units(headings: list[str], row: Sequence[str]) -> list[str]:
+    """If the row below the headings holds their units."""
+    units = [_UNITS.get(field.strip("[]() ").lower()) for field in row]
+    if len(row) != len(headings):
+        return headings
+    return [f"{h}/{unit}" if unit else h for h, unit in zip(headings, units, strict=True)]
+
+
 def find_columns(headings: Sequence[Any]) -> dict[str, Column]:
     found: dict[str, Column] = {}
     readings = [_role_and_unit(heading) for heading in headings]

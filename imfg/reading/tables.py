@@ -11,7 +11,7 @@ from imfg.errors import InputError
 from imfg.limits import check_rows
 from imfg.reading.columns import Column, find_columns, unit_named
 
-_EPOCH = pd.Timestamp("2000-01-01", tz="UTC")
+_EPOCH = pd.Timestamp("1970-01-01", tz="UTC")
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import gzip
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from typing import IO, Any
 import pandas as pd
 
 from imfg.errors import InputError
-from imfg.reading.columns import find_columns, frame_rate_in, length_unit_in, names_columns
+from imfg.reading.columns import find_columns, frame_rate_in, length_unit_in, names_columns, with_units
 from imfg.reading.tables import Table, collected
 
 _LINES_SNIFFED, _LONGEST_LINE, _CHUNK_VALUES = 2000, 100_000, 4_000_000
@@ -98,6 +99,8 @@ def _layout(lines: list[str]) -> _Layout:
             n for n in range(place + 1, len(lines)) if delimiters[n] or not _is_remark(lines[n])
         )
         first = next(rest, len(lines))
+        for line in lines[place + 1 : first]:
+            headings = with_units(headings, _fields(line.lstrip("#% "), delimiter))
     elif delimiter != _SPACES:
         # Headings that we cannot place are an error, where a mere title is not.
         unread = [line for line in lines[:first] if line.strip() and not _COMMENT.match(line)]
@@ -128,17 +131,29 @@ def _is_remark(line: str) -> bool:
     return bool(_COMMENT.match(line)) or not re.search(r"\d", line)
 
 
+class _WithoutComments(io.TextIOBase):
+    """The parser's own option would also cut an id such as ped#12 short."""
+
+    def __init__(self, file: IO[str], delimiter: str) -> None:
+        at_line_end = r"|[ \t]#.*" if delimiter == _SPACES else r"|(?<=\d)[ \t]+#.*"
+        self._file, self._comment = file, re.compile(rf'(?m)^[ \t"]*(#|%|//).*{at_line_end}')
+
+    def read(self, size: int | None = -1) -> str:
+        text = self._file.read(size or -1) + self._file.readline(_LONGEST_LINE)
+        has_marks = any(mark in text for mark in "#%/")
+        return (self._comment.sub("", text) or "\n") if has_marks else text
+
+
 def _chunks(file: IO[str], layout: _Layout, id_place: int) -> Iterator[pd.DataFrame]:
     for _ in range(layout.skipped):
         file.readline()
     names = list(range(layout.width))
     try:
         yield from pd.read_csv(
-            file,
+            _WithoutComments(file, layout.delimiter),
             sep=layout.delimiter,
             decimal=layout.decimal,
             names=names,
-            comment="#",
             skipinitialspace=True,
             dtype={id_place: "category"},
             na_values={place: [""] if place == id_place else _MISSING for place in names},

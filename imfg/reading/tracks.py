@@ -11,6 +11,7 @@ from imfg.reading.columns import METRES, SECONDS
 from imfg.reading.tables import Table
 
 _PLAUSIBLE_SPEEDS = (0.02, 12.0)  # in m/s, for the fastest tenth of the steps
+_DATE = 1e8  # more seconds than this are counted from 1970
 _GAP, _LONG_GAP = 1.5, 10.0  # in usual intervals; a long gap also lasts over a second
 
 
@@ -39,7 +40,12 @@ def _seconds(table: Table, fps: float | None, notes: list[str]) -> Array:
     if unit not in SECONDS:
         raise InputError(f"time: its unit {unit!r} is not one of {', '.join(SECONDS)}")
     notes.append(f"times from the time column, in {unit}" + ("; --fps is not used" if fps else ""))
-    return table.values["time"] * SECONDS[unit]
+    seconds = table.values["time"] * SECONDS[unit]
+    first = np.min(seconds, initial=np.inf, where=np.isfinite(seconds))
+    if _DATE < first < np.inf:
+        notes.append("the times are dates, and are counted from the first")
+        return np.round(seconds - first, 6)
+    return seconds
 
 
 def _metres(table: Table, units: str | None, notes: list[str]) -> tuple[Array, bool]:
