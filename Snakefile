@@ -5,7 +5,8 @@ from pathlib import Path
 
 sys.path.insert(0, workflow.basedir)
 
-from workflow.pipeline import PAPER_STAGES, Pipeline
+from workflow.pipeline import DEFAULT_STAGES, Pipeline
+from workflow.plan import FILE_STAGES
 from workflow.publish import publish
 
 
@@ -26,11 +27,12 @@ wildcard_constraints:
 
 rule all:
     input:
-        PIPELINE.files(*PAPER_STAGES),
+        PIPELINE.files(*DEFAULT_STAGES),
 
 
 include: "workflow/rules/data.smk"
 include: "workflow/rules/inversion.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/files.smk"
 include: "workflow/rules/experiments.smk"
 include: "workflow/rules/studies.smk"

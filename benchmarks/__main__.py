@@ -4,7 +4,7 @@ import argparse
 import os
 from importlib import import_module
 
-PARTS = ("kernels", "scaling", "limits", "pipeline", "solvers", "conversion", "crowds")
+PARTS = ("kernels", "scaling", "limits", "pipeline", "solvers", "conversion", "agents", "crowds")
 
 
 def main() -> None:

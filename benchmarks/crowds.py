@@ -4,7 +4,7 @@ The files are in the folder IMFG_TEST_DATA; docs/development.md says where they 
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,7 +33,9 @@ _LEFT_BARRIER += [(-3.05, 6.7), (-3.05, -0.3), (-0.7, -0.3)]
 
 class Score(NamedTuple):
     separation: float  # the chance that a wall cell ranks above a floor cell
-    density: float  # shares of the other half's motion that are explained
+    density: (
+        float  # shares of the other half's motion that are explained, averaged over both halves
+    )
     flux: float
 
 
@@ -70,7 +72,9 @@ def _explained(crowd: xr.Dataset, result: xr.Dataset) -> tuple[float, float]:
     squares = (imfg.predict(crowd, result)[["density", "flux_x", "flux_y"]] - crowd) ** 2
     flux = sum(squares[name].sum() for name in ("flux_x", "flux_y"))
     flux_size = sum((crowd[name] ** 2).sum() for name in ("flux_x", "flux_y"))
-    return 1 - float(squares["density"].mean() / crowd["density"].var()), 1 - float(flux / flux_size)
+    return 1 - float(squares["density"].mean() / crowd["density"].var()), 1 - float(
+        flux / flux_size
+    )
 
 
 def _emptiness(crowd: xr.Dataset) -> xr.DataArray:
@@ -81,25 +85,28 @@ def _emptiness(crowd: xr.Dataset) -> xr.DataArray:
 def _baseline(shape: xr.DataArray, crowd: xr.Dataset) -> xr.Dataset:
     """With the entropy weight that suits this crowd best, which also scales the obstacle."""
     results = [
-        xr.Dataset({"obstacle": weight * shape}, attrs={"unknown": "obstacle", "entropy_weight": weight})
+        xr.Dataset(
+            {"obstacle": weight * shape}, attrs={"unknown": "obstacle", "entropy_weight": weight}
+        )
         for weight in _ENTROPY_WEIGHTS
     ]
     return max(results, key=lambda result: sum(_explained(crowd, result)))
 
 
-def scores(path: Path, **settings: Any) -> tuple[xr.Dataset, dict[str, Score]]:
+def scores(path: Path) -> tuple[xr.Dataset, dict[str, Score]]:
     """The whole crowd's result, and each map's score."""
     whole, walls = imfg.convert(path), walls_of(path)
-    result, (seen, unseen) = imfg.invert(whole, "obstacle", **settings), _halves(path, whole)
-    maps = {
-        "imfg": (result["obstacle"], imfg.invert(seen, "obstacle", **settings)),
-        "no obstacle": (0 * result["obstacle"], _baseline(0 * _emptiness(seen), seen)),
-        "empty means wall": (_emptiness(whole), _baseline(_emptiness(seen), seen)),
+    result, halves = imfg.invert(whole, "obstacle"), _halves(path, whole)
+    methods: dict[str, tuple[Any, Callable[[xr.Dataset], xr.Dataset]]] = {
+        "imfg": (result["obstacle"], lambda seen: imfg.invert(seen, "obstacle")),
+        "no obstacle": (0 * result["obstacle"], lambda seen: _baseline(0 * _emptiness(seen), seen)),
+        "empty means wall": (_emptiness(whole), lambda seen: _baseline(_emptiness(seen), seen)),
     }
-    return result, {
-        name: Score(_separation(obstacle, whole, walls), *_explained(unseen, fitted))
-        for name, (obstacle, fitted) in maps.items()
-    }
+    found = {}
+    for name, (obstacle, fit) in methods.items():
+        shares = [_explained(unseen, fit(seen)) for seen, unseen in (halves, halves[::-1])]
+        found[name] = Score(_separation(obstacle, whole, walls), *np.mean(shares, axis=0))
+    return result, found
 
 
 def measure() -> Iterator[Line]:
@@ -108,7 +115,10 @@ def measure() -> Iterator[Line]:
         return
     for path in (Path(folder, name) for name in FILES):
         result, found = scores(path)
-        yield f"{path.name}: inversion", f"{result.attrs['seconds']:.0f} s"
+        told = (
+            "{seconds:.0f} s; explains density {density_explained:.2f}, flux {flux_explained:.2f}"
+        )
+        yield f"{path.name}: inversion", told.format(**result.attrs)
         for name, score in found.items():
             yield f"  {name}", "wall or floor {:.2f}; density {:.2f}; flux {:.2f}".format(*score)
     with plot.style():

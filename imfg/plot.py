@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
@@ -102,10 +103,15 @@ def show_curve(axes: Axes, values: xr.DataArray, title: str, ylabel: str, **opti
     axes.semilogy(values[values.dims[0]], values, **{"color": BLUE, **options})
     axes.set(title=title, xlabel="iteration", ylabel=ylabel)
     axes.grid(True, alpha=0.25)
-    low, high = axes.get_ylim()
+    plain_log_ticks(axes.yaxis)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Round numbers, where a logarithmic axis spans too few powers of ten."""
+    low, high = axis.get_view_interval()
     if high < 100 * low:
         is_narrow = high < 5 * low
         ticks = MaxNLocator(5, steps=[1, 2, 5, 10]) if is_narrow else LogLocator(subs=(1, 2, 5))
-        axes.yaxis.set_major_locator(ticks)
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_locator(NullLocator())
+        axis.set_major_locator(ticks)
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())

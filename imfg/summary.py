@@ -18,7 +18,7 @@ def describe(result: xr.Dataset) -> list[str]:
             lines.append(f"{prefix.replace('_', ' ')}regularizer: {choice}")
     phrases = {
         "assumed": "assumed: {}",
-        "entropy_weight": "estimated entropy weight: {:.3g}",
+        "entropy_weight": "entropy weight: {:.3g}",
         "initial_density": "the initial density is {}",
         "density_noise": "estimated noise in the density: {:.3g}",
         "density_explained": "the game explains {:.1%} of the density's variance",

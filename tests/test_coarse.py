@@ -9,6 +9,7 @@ import pytest
 from imfg.schema import read_yaml
 from tests import coarse
 from tests.pipeline import COARSE, REPOSITORY, copy_of_repository, edit, snakemake
+from workflow.plan import FILE_STAGES
 
 
 @pytest.fixture(scope="module")
@@ -71,11 +72,33 @@ def test_the_report_shows_everything_on_its_first_page(folder, run):
     report, page = (folder / "report.html").read_text(), (run / "summary.html").read_text()
     assert page.count("<img ") == 8 and page.count("<table>") == 5
     assert not re.search(r"<(script|link|img)[^>]* (src|href)=.?https?:", report)
-    for caption in read_yaml(REPOSITORY / "workflow/report/captions.yaml").values():
-        assert html.escape(caption) in page
+    for name, caption in read_yaml(REPOSITORY / "workflow/report/captions.yaml").items():
+        assert (html.escape(caption) in page) == (name not in FILE_STAGES)
     for image in re.findall(r'base64,([^"]*)', page):
         assert image in report
     assert all(row["id"] in report for row in rows(run / "comparison.csv"))
+
+
+def test_the_studies_run_on_the_observations_that_agm_gets(folder, run):
+    cases = ["twobar-0", "twobar-0.75", "cosine-one", "cosine-two", "cubic-0", "cubic-0.2"]
+    snakemake(folder, "studies", "--configfile", COARSE, "--config", f"select={cases}")
+    table, found = rows(run / "solvers.csv"), coarse.numbers(run)
+    assert list(table[0]) == ["case", "paper", "agm", "auto", "agm_seconds", "auto_seconds"]
+    assert {row["case"] for row in table} == set(cases)
+    for row in table:
+        assert float(row["auto"]) < float(row["agm"]) == found[f"{row['case']}.error"]
+    assert len(list(run.glob("studies/theorems/*.png"))) == 6
+    assert len(rows(run / "studies/as-written.csv")) == 12
+    for name in ("seeds-agm", "seeds-auto"):
+        (row,) = rows(run / f"studies/{name}.csv")
+        assert row["runs"] == "5" and float(row["low"]) < float(row["median"]) < float(row["high"])
+    errors = {
+        (row["case"], row["variant"], row["method"]): float(row["error"])
+        for row in rows(run / "studies/finer-data.csv")
+    }
+    assert (
+        errors["cubic-0", "same grid", "direct"] < 1e-6 < errors["cubic-0", "finer grid", "direct"]
+    )
 
 
 def test_a_flipped_sign_in_the_hypergradient_is_caught(tmp_path):

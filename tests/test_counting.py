@@ -12,7 +12,11 @@ from tests.walkers import FPS, assert_same_crowd, converted, walkers
 
 
 def people(crowd, name):
-    return crowd[name].sum(["x", "y"]).values[0] * np.ptp(crowd["x"].values[:2]) * np.ptp(crowd["y"].values[:2])
+    return (
+        crowd[name].sum(["x", "y"]).values[0]
+        * np.ptp(crowd["x"].values[:2])
+        * np.ptp(crowd["y"].values[:2])
+    )
 
 
 def imbalance(crowd):
@@ -27,7 +31,9 @@ def imbalance(crowd):
 
 def test_one_walker_by_hand():
     track = pd.DataFrame({"id": 1, "time": [0, 1, 2], "x": [0.5, 1.5, 1.5], "y": [0.0, 0.0, 3.0]})
-    crowd = imfg.convert(track, grid=[2, 2, 2], region=[0, 2, 0, 4], smoothing=0).squeeze("observation")
+    crowd = imfg.convert(track, grid=[2, 2, 2], region=[0, 2, 0, 4], smoothing=0).squeeze(
+        "observation"
+    )
     np.testing.assert_allclose(crowd["initial_density"], [[0.5, 0], [0, 0]])
     np.testing.assert_allclose(crowd["density"], [[[0, 0.5], [0, 0]], [[0, 0], [0, 0.5]]])
     np.testing.assert_allclose(crowd["flux_x"].values.ravel(), [0.5, 0, 0, 0])
@@ -65,7 +71,13 @@ def test_flaws_are_handled_and_counted():
     extra = pd.DataFrame({"id": [77, 1], "frame": [4, 99], "x": [1.0, np.nan], "y": 1.0})
     flawed = converted(pd.concat([table.drop([1, 2]), table[40:43], extra]), fps=FPS)
     assert_same_crowd(flawed.drop_vars("visits"), converted(table, fps=FPS).drop_vars("visits"))
-    notes = "1 rows with a missing", "3 repeated rows", "1 short gaps", "1 tracks of one", "12 people"
+    notes = (
+        "1 rows with a missing",
+        "3 repeated rows",
+        "1 short gaps",
+        "1 tracks of one",
+        "12 people",
+    )
     assert all(note in flawed.attrs["report"] for note in notes)
 
 

@@ -125,3 +125,17 @@ def test_the_uncertainty_covers_the_error_over_noise_draws():
         sizes.append(np.mean(((wrong - wrong.mean()) / spread) ** 2))
     assert np.mean(shares) > 0.88
     assert np.mean(sizes) > 0.4
+
+
+def test_an_unknown_entropy_weight_is_estimated_with_the_obstacle():
+    crowd = noisy(smooth_crowd((20, 24)), 0.03).drop_vars("target_density").drop_attrs()
+    result = invert(crowd)
+    assert result.attrs["entropy_weight"] == pytest.approx(0.1, rel=0.1)
+    assert result.attrs["relative_error"] < 0.2
+
+
+def test_with_no_weights_a_metric_is_found_up_to_its_scale():
+    crowd = smooth_crowd((20,), 6, "metric", 2).drop_vars("target_density").drop_attrs()
+    result = imfg.invert(crowd, "metric")
+    assert "nothing fixes the metric's scale" in result.attrs["assumed"]
+    assert_close(result["metric"] * 0.1 / result.attrs["entropy_weight"], crowd["metric"], 1e-3)

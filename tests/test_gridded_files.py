@@ -48,7 +48,9 @@ def save_mat73(path, variables):
             if np.asarray(value).dtype == object:
                 cells = enumerate(value.ravel())
                 made = [file.create_dataset(f"#refs#/{name}{n}", data=c.T).ref for n, c in cells]
-                file.create_dataset(name, data=np.reshape(made, value.shape).T, dtype=h5py.ref_dtype)
+                file.create_dataset(
+                    name, data=np.reshape(made, value.shape).T, dtype=h5py.ref_dtype
+                )
             else:
                 file[name] = np.atleast_2d(value).T
     with path.open("r+b") as file:
@@ -87,7 +89,11 @@ def test_netcdf_layouts(clean, tmp_path, layout):
     [
         ("NETCDF3_CLASSIC", {}, 1e-12),
         ("NETCDF4", {"dtype": "float32", "zlib": True}, 1e-6),
-        ("NETCDF4", {"dtype": "int16", "scale_factor": 2e-4, "add_offset": 1, "_FillValue": -1}, 1e-3),
+        (
+            "NETCDF4",
+            {"dtype": "int16", "scale_factor": 2e-4, "add_offset": 1, "_FillValue": -1},
+            1e-3,
+        ),
     ],
 )
 def test_netcdf_encodings(clean, tmp_path, format, encoding, precision):

@@ -51,10 +51,12 @@ TEXTS = {
     "time": "id,time,x,y\n" + rows(TIMED, ","),
     "milliseconds": "id,time_ms,x,y\n" + rows(TABLE.assign(frame=100 * TABLE["frame"]), ","),
     "shuffled": f"{RATE}id,frame,x,y\n" + rows(TABLE.sample(frac=1, random_state=0), ","),
-    "ids as text": f"{RATE}id,frame,x,y\n" + rows(TABLE.assign(id="p" + TABLE["id"].astype(str)), ","),
+    "ids as text": f"{RATE}id,frame,x,y\n"
+    + rows(TABLE.assign(id="p" + TABLE["id"].astype(str)), ","),
     "ids with a hash": f"{RATE}frame,x,y,id\n"
     + rows(TABLE.assign(id="ped#" + TABLE["id"].astype(str))[["frame", "x", "y", "id"]], ","),
-    "frames by ten": "# 100 fps\nid,frame,x,y\n" + rows(TABLE.assign(frame=10 * TABLE["frame"]), ","),
+    "frames by ten": "# 100 fps\nid,frame,x,y\n"
+    + rows(TABLE.assign(frame=10 * TABLE["frame"]), ","),
     "repeated rows": f"{RATE}id,frame,x,y\n" + rows(pd.concat([TABLE, TABLE[5:40]]), ","),
     "a comment in the middle": PETRACK + rows(TABLE[:50]) + "# paused\n" + rows(TABLE[50:]),
 }
@@ -155,7 +157,9 @@ def test_too_many_rows_are_refused(tmp_path, monkeypatch):
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)
 @given(
     order=st.permutations(["id", "frame", "x", "y", "height"]),
-    dialect=st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", "."), ("|", ".")]),
+    dialect=st.sampled_from(
+        [(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", "."), ("|", ".")]
+    ),
     end=st.sampled_from(["\n", "\r\n", "\n\n"]),
     lead=st.sampled_from(["", "#", "# "]),
     spelling=st.sampled_from([str.lower, str.upper, str.title]),

@@ -15,7 +15,9 @@ def walkers(count=12, frames=31, seed=0):
     start = rng.uniform((-0.5, -1), (0.5, 1), (count, 2)).repeat(frames, axis=0)
     speed = rng.normal((1.1, 0), 0.15, (count, 2)).repeat(frames, axis=0)
     x, y = np.round(start + speed * frame[:, None] / FPS, 3).T
-    return pd.DataFrame({"id": np.arange(1, count + 1).repeat(frames), "frame": frame, "x": x, "y": y})
+    return pd.DataFrame(
+        {"id": np.arange(1, count + 1).repeat(frames), "frame": frame, "x": x, "y": y}
+    )
 
 
 def converted(source, **options):

@@ -1,12 +1,14 @@
 """Checking the whole config before any job runs."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from imfg.errors import InputError
 from imfg.limits import check_factor_size, check_size
+from imfg.methods import DEFAULT_INVERSE
 from imfg.schema import checked, read_yaml, suggestion
-from imfg.settings import definitions
+from imfg.settings import complete, definitions
 from workflow import slices
 from workflow.games import build_games
 from workflow.slices import Config
@@ -26,6 +28,8 @@ def checked_config(given: Config, origin: str) -> Config:
     config: Config = checked(given, schema, origin)
     try:
         _check_references(config)
+        for name, entry in config["files"].items():
+            _check_file(entry, f"files.{name}")
         for name in config["games"]:
             _check_game(config, name, f"games.{name}")
         for where, experiment in _experiments(config):
@@ -79,3 +83,10 @@ def _check_game(config: Config, name: str, where: str) -> None:
         build_games(game | {"cells": min(game["cells"], _TRIAL_CELLS)})
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def _check_file(entry: Config, where: str) -> None:
+    for key in ("path", "walls"):
+        if key in entry and not (Path(entry[key]).is_file() and os.access(entry[key], os.R_OK)):
+            raise InputError(f"{where}.{key}: {entry[key]} is no file that can be read")
+    complete(entry.get("method", DEFAULT_INVERSE), entry.get("settings", {}), f"{where}.settings")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imfg.errors import ChecksumError
-from imfg.io.checksums import Record, check, digest_of, provenance, write_checked
+from imfg.io.checksums import Record, check, digest_of, provenance, sha256, write_checked
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +29,12 @@ class Job:
         if self._read[name].get("recipe") != self._recipe["inputs"][name]:
             raise ChecksumError(f"{path}: was made from other settings or code")
         return path
+
+    def source(self, name: str) -> Path:
+        """A user's own file, as it was when the run was planned."""
+        if sha256(Path(name)) != self.settings["sources"][name]:
+            raise ChecksumError(f"{name}: has changed since this run began; start it again")
+        return Path(name)
 
     def read_bytes(self, name: str) -> bytes:
         return self.checked(name).read_bytes()

@@ -11,11 +11,12 @@ from imfg.limits import memory_needed
 from workflow import guard
 from workflow.config import checked_config
 from workflow.freshness import post_recipe, recipe_path
-from workflow.plan import OUTPUTS, Plan, PlannedJob
+from workflow.plan import FILE_STAGES, OUTPUTS, Plan, PlannedJob
 from workflow.slices import Config
 from workflow.sources import BASE
 
-PAPER_STAGES = ("forward", "noise", "invert", "errors", "figure", "table", "comparison", "page")
+_PAPER_STAGES = ("forward", "noise", "invert", "errors", "figure", "table", "comparison")
+DEFAULT_STAGES = (*_PAPER_STAGES, *FILE_STAGES, "page")
 
 _INTERPRETER_MB = 600
 _WORK_PER_MINUTE = 6e8  # about a tenth of what one core does
@@ -55,7 +56,7 @@ class Pipeline:
         if not asked.forceall and not options & _OPTIONS_THAT_BUILD_NOTHING:
             guard.refuse_damage(self.plan, set(map(str, asked.forcerun)))
         if "--report" in options:
-            guard.refuse_stale(self.plan, PAPER_STAGES)
+            guard.refuse_stale(self.plan, DEFAULT_STAGES)
         for job in self.plan.jobs.values():
             post_recipe(self.root, job)
         if self._snakemake.executor_plugin and not self._snakemake.dryrun:

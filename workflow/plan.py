@@ -23,6 +23,11 @@ OUTPUTS = {
     "figure": ["figures/{name}.png", "figures/{name}.pdf"],
     "table": [f"tables/{{name}}.{suffix}" for suffix in ("html", "csv", "md", "tex")],
     "comparison": ["comparison.html", "comparison.csv", "comparison.md"],
+    "convert": ["files/{name}/observation.nc"],
+    "recover": ["files/{name}/result.nc"],
+    "map": ["files/{name}/map.png", "files/{name}/map.pdf"],
+    "fit": ["files/{name}/fit.png", "files/{name}/fit.pdf"],
+    "account": [f"files/{{name}}/account.{suffix}" for suffix in ("html", "md")],
     "page": ["summary.html"],
     "variants": ["experiments/{name}.nc"],
     "experiment": ["experiments/{name}.csv", "experiments/{name}.md"],
@@ -31,7 +36,10 @@ OUTPUTS = {
     "theorem": [f"studies/theorems/{{name}}.{suffix}" for suffix in ("nc", "png", "pdf")],
     "study": [f"studies/{{name}}.{suffix}" for suffix in ("csv", "md", "png", "pdf")],
 }
+FILE_STAGES = ("convert", "recover", "map", "fit", "account")
 THEOREMS = ("convexity", "derivative", "identifiability", "unrolling", "rate", "conditioning")
+# Work, size and factor. A file's grid is not known until it is read, so this allows for 96x96x24.
+_FILE_COSTS = 2e10, 96 * 96 * 24, factor_bytes((96, 96), 24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +55,13 @@ class PlannedJob:
 
     @property
     def caption(self) -> str:
-        return _captions().get(self.name, "")
+        return _captions().get(self.stage if self.stage in FILE_STAGES else self.name, "")
+
+    @property
+    def title(self) -> str:
+        if self.stage in FILE_STAGES:
+            return f"{self.name}: {self.stage}"
+        return re.sub(r"(\d)", r" \1", self.name).capitalize()
 
     @property
     def outputs(self) -> list[str]:
@@ -116,14 +130,18 @@ class Plan:
         self.config = config
         self.root = Path(config["output"])
         self.jobs: dict[tuple[str, str], PlannedJob] = {}
-        self.cases = [name for name in config["cases"] if name in (config["select"] or [name])]
+        selected = config["cases"] if config["select"] is None else config["select"]
+        self.cases = [name for name in config["cases"] if name in selected]
         for name in self.cases:
             self._add_case(name)
         for name, cases in config["figures"].items():
             self._add_exhibit("figure", name, cases, ("noise", "invert", "errors"))
         for name, cases in config["tables"].items():
             self._add_exhibit("table", name, cases, ("errors",))
-        self._add_comparison()
+        if self.cases:
+            self._add_comparison()
+        for name, entry in config["files"].items():
+            self._add_file(name, entry)
         self._add_page()
         for name, experiment in config["experiments"].items():
             if runs := self._variant_runs(name, experiment):
@@ -153,7 +171,7 @@ class Plan:
 
     def _add_exhibit(self, stage: str, name: str, cases: list[str], of: tuple[str, ...]) -> None:
         selected = self._selected(cases)
-        if selected or name == "figure1":
+        if selected or (name == "figure1" and self.cases):
             settings = {"cases": [slices.labels(self.config, case) for case in selected]}
             needs = tuple(self.jobs[earlier, case] for case in selected for earlier in of)
             self._add(PlannedJob(stage, name, settings, needs, size=_largest(needs)))
@@ -165,11 +183,30 @@ class Plan:
         settings = {"values": values, **self.config["comparison"]}
         self._add(PlannedJob("comparison", "comparison", settings, needs))
 
+    def _add_file(self, name: str, entry: Config) -> None:
+        settings = slices.own_file(entry)
+        solver = methods.INVERSE[settings["recover"]["method"]]
+
+        def add(stage: str, *needs: PlannedJob, solvers: tuple[str, ...] = ()) -> PlannedJob:
+            costs = _FILE_COSTS if stage in ("convert", "recover", "fit") else ()
+            return self._add(
+                PlannedJob(stage, name, settings.get(stage, {}), needs, solvers, *costs)
+            )
+
+        observation = add("convert")
+        result = add("recover", observation, solvers=(solver,))
+        add("map", result)
+        add("fit", observation, result, solvers=(methods.FORWARD["newton"],))
+        add("account", observation, result)
+
     def _add_page(self) -> None:
-        stages = ("comparison", "figure", "table")
-        needs = tuple(job for stage in stages for job in self.jobs.values() if job.stage == stage)
-        captions = [[re.sub(r"(\d)", r" \1", job.name).capitalize(), job.caption] for job in needs]
-        self._add(PlannedJob("page", "page", {"captions": captions}, needs))
+        jobs = list(self.jobs.values())
+        needs = [job for job in jobs if job.stage in ("map", "fit", "account")]
+        needs += [
+            j for stage in ("comparison", "figure", "table") for j in jobs if j.stage == stage
+        ]
+        captions = [[job.title, job.caption] for job in needs]
+        self._add(PlannedJob("page", "page", {"captions": captions}, tuple(needs)))
 
     def _variant_runs(self, name: str, experiment: Config) -> tuple[PlannedJob, ...]:
         runs = []
@@ -199,7 +236,8 @@ class Plan:
             )
             needs += [self.jobs["invert", case], self._add(job)]
         settings = {"paper": [[case, paper.get(case)] for case in self.cases]}
-        self._add(PlannedJob("solvers", "solvers", settings, tuple(needs)))
+        if needs:
+            self._add(PlannedJob("solvers", "solvers", settings, tuple(needs)))
         for name in THEOREMS:
             self._add(PlannedJob("theorem", name, {}))
         for name, study in self.config["studies"].items():

@@ -1,6 +1,10 @@
 """Each stage's slice of the config: all that a job depends on, and nothing else."""
 
+from pathlib import Path
 from typing import Any
+
+from imfg import methods
+from imfg.io.checksums import sha256
 
 Config = dict[str, Any]
 
@@ -133,3 +137,24 @@ def chain(config: Config, name: str, method: str = "agm") -> Config:
 def variants(experiment: Config) -> dict[str, Config]:
     common = experiment.get("common", {})
     return {label: merged(common, variant) for label, variant in experiment["variants"].items()}
+
+
+def own_file(entry: Config) -> Config:
+    """By stage. A user's file enters with its checksum, so editing it reruns what read it."""
+    path, walls, reading = entry["path"], entry.get("walls"), entry.get("convert", {})
+    sums = {name: sha256(Path(name)) for name in (path, walls) if name}
+    tracks = path if entry.get("tracks") else None
+    return {
+        "convert": {"path": path, "options": reading, "sources": {path: sums[path]}},
+        "recover": {
+            "unknown": entry.get("unknown", "obstacle"),
+            "method": entry.get("method", methods.DEFAULT_INVERSE),
+            "solver": entry.get("settings", {}),
+        },
+        "map": {
+            "walls": walls,
+            "tracks": tracks,
+            "options": {key: reading[key] for key in ("fps", "units", "format") if key in reading},
+            "sources": {name: sums[name] for name in (walls, tracks) if name},
+        },
+    }

@@ -119,7 +119,7 @@ def rate() -> xr.Dataset:
 def conditioning() -> xr.Dataset:
     """Both levels grow ill-conditioned as the smallest density falls."""
     rows = []
-    for height in (0.0, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0):
+    for height in (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6):
         game = _game((16,), 6, height, entropy=0.1)
         game = replace(game, target=game.initial)
         equilibrium = Equilibrium.of(game, 1e-12)

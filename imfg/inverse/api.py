@@ -40,7 +40,7 @@ def invert(
 
 
 def inverse_problem(
-    observation: xr.Dataset, kind: str, interaction: Interaction | None = None
+    observation: xr.Dataset, kind: str, interaction: Interaction | None = None, known: Any = ()
 ) -> InverseProblem:
     grid = read_grid(observation)
     unknown, flows = unknown_named(kind, grid), read_flows(observation, grid)
@@ -48,7 +48,7 @@ def inverse_problem(
     if not is_whole_game(blind):
         from imfg.inverse.standins import completed
 
-        blind, assumed = completed(blind, grid, flows)
+        blind, assumed = completed(blind, grid, flows, kind != "obstacle" and not len(known))
     visits = blind["visits"].transpose(*grid.axis_names).values if "visits" in blind else None
     return InverseProblem(read_games(blind, interaction), flows, unknown, assumed, visits)
 
@@ -65,7 +65,7 @@ def run_inversion(
     solver = methods.load(methods.INVERSE, method)
     settings = complete(method, settings)
     observation = tidied(observation)
-    problem = inverse_problem(observation, kind, interaction)
+    problem = inverse_problem(observation, kind, interaction, settings["known"])
     truth = read_field(observation, problem.unknown, problem.grid)
     if truth is not None:
         run = replace(run, score=error_against(truth, kind, **(error_measure or {})))
@@ -75,6 +75,8 @@ def run_inversion(
     result = on_coordinates_of(observation, result_dataset(problem, solution))
     seconds = time.perf_counter() - began + result.attrs.pop("earlier_seconds", 0)
     result.attrs = run_attributes(method, settings, seconds) | result.attrs
+    if "unit" in problem.assumed:
+        result.attrs["entropy_weight"] = problem.games[0].entropy_weight
     if run.score:
         result.attrs["relative_error"] = run.score(solution.value)
     return result

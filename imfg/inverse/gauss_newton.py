@@ -1,7 +1,7 @@
 """The paper's bilevel problem by Gauss-Newton steps, with the lower level solved exactly."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -10,8 +10,8 @@ from imfg.errors import SolverError
 from imfg.grid import Array
 from imfg.inverse import estimate, selection
 from imfg.inverse.certainty import is_nearly_empty
-from imfg.inverse.implicit import Equilibrium, installed, with_background
-from imfg.inverse.linearization import ChiSquare, Linearization, fields_for, initial_name
+from imfg.inverse.implicit import Equilibrium, with_background
+from imfg.inverse.linearization import ChiSquare, Linearization, games_for, initial_name
 from imfg.inverse.noise_model import NoiseModel, density_noise, white_noise
 from imfg.inverse.prior import Field, Prior, sought_fields
 from imfg.inverse.problem import InverseProblem, Run
@@ -24,6 +24,7 @@ from imfg.solution import Solution, Status
 
 _LARGEST_CHANGE = 1.0  # of the densities in one step, as a mean share over the mass
 _TRIES = 4
+_MOST_UNVISITED = 0.2  # of the cells
 _PRICE = 3.0  # of a degree of freedom
 _FAINT = 3e-3  # the smoothing before one is chosen, against the misfit's stiffness
 _LEVEL = 1.0  # the noise's variance counts as unchanged within this much of its logarithm
@@ -37,6 +38,26 @@ class _State:
     @property
     def flows(self) -> Array:
         return np.array([one.point.flow for one in self.equilibria])
+
+
+def _sought_fields(problem: InverseProblem, settings: Settings) -> list[Field]:
+    """A crowd responds mostly to the ratio of obstacle to entropy weight. Where both are sought, a
+    prior on the obstacle itself would shrink the two towards zero, so it is put on that ratio."""
+    fields = sought_fields(problem.unknown, problem.grid, settings)
+    is_sparse = problem.visits is not None and np.mean(problem.visits == 0) > _MOST_UNVISITED
+    if is_sparse and settings["regularizer"] == "auto":
+        # Higher orders would swing wide where nobody went.
+        fields = [replace(one, candidates=one.candidates[:2]) for one in fields]
+    first = fields[0]
+    has_units = (
+        first.is_weight_given
+        or callable(settings["regularizer"])
+        or not np.all(first.is_free)
+        or settings["bounds"] != [None, None]
+    )
+    if first.name == "obstacle" and "entropy_weight" in problem.assumed and not has_units:
+        fields[0] = replace(first, is_relative=True)
+    return fields
 
 
 def _other_fields(problem: InverseProblem) -> list[Field]:
@@ -69,8 +90,8 @@ def _line_search(
     grid, flows = problem.grid, state.flows
     step = prior.clip(state.vector + step) - state.vector
     changes = linear.flow_changes(step[None])[:, 0]
-    density, moves = abs(flows[:, : grid.centre_count]), changes[:, : grid.centre_count]
-    share = math.sqrt(np.sum(moves**2 / (density + 1e-6 * density.mean())) / density.sum())
+    density, shifts = abs(flows[:, : grid.centre_count]), changes[:, : grid.centre_count]
+    share = math.sqrt(np.sum(shifts**2 / (density + 1e-6 * density.mean())) / density.sum())
     longest = _LARGEST_CHANGE / max(share, _LARGEST_CHANGE)
 
     def predicted(length: float) -> float:
@@ -84,12 +105,8 @@ def _line_search(
     for _ in range(_TRIES):
         vector = state.vector + length * step
         try:
-            equilibria = [
-                old.moved(
-                    installed(game, fields_for(prior, n, vector)), length * changes[n], accuracy
-                )
-                for n, (game, old) in enumerate(zip(problem.games, state.equilibria, strict=True))
-            ]
+            moves = zip(state.equilibria, games_for(problem, prior, vector), changes, strict=True)
+            equilibria = [old.moved(game, length * change, accuracy) for old, game, change in moves]
         except SolverError:
             length /= 3
             continue
@@ -146,10 +163,9 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     grid, iterations, counted = problem.grid, settings["iterations"], problem
     check_factor_size(grid.cells, grid.steps, len(problem.games))
     problem = with_background(problem)
-    prior = Prior(grid, sought_fields(problem.unknown, grid, settings) + _other_fields(problem))
+    prior = Prior(grid, _sought_fields(problem, settings) + _other_fields(problem))
     regularization, start = _Regularization(prior, settings["weight"]), prior.clip(prior.start)
-    games = [installed(game, fields_for(prior, n, start)) for n, game in enumerate(problem.games)]
-    state = _State(start, [Equilibrium.of(game, 1e-4) for game in games])
+    state = _State(start, [Equilibrium.of(game, 1e-4) for game in games_for(problem, prior, start)])
     tolerance = settings["tolerance"] * np.isfinite(problem.observed).sum()
     steps, misfits, status = list[Array](), [], Status.ITERATION_LIMIT
     with progress(run.label, iterations, "misfit", every=1) as report:
@@ -185,8 +201,10 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     is_empty = is_nearly_empty(
         problem, counted.observed if is_counted else list(state.flows), settings["empty"]
     )
-    factor = model.minimize(prior, state.vector, 3)[1]
-    found = estimate.Estimate(prior, state.vector, model, factor, is_empty, to_chi_square)
+    scales = prior.scales(state.vector)
+    prior, vector, model = prior.absolute(state.vector), scales * state.vector, model.scaled(scales)
+    factor = model.minimize(prior, vector, 3)[1]
+    found = estimate.Estimate(prior, vector, model, factor, is_empty, to_chi_square)
     return estimate.solution(
         problem, settings, found, status, {"misfit": np.array(misfits)}, details
     )

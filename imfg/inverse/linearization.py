@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage, sparse
 
+from imfg.game import Game
 from imfg.grid import Array, along
-from imfg.inverse.implicit import Derivative, Equilibrium, Fields
+from imfg.inverse.implicit import Derivative, Equilibrium, Fields, installed
 from imfg.inverse.noise_model import NoiseModel
 from imfg.inverse.prior import Prior
 from imfg.inverse.problem import InverseProblem
@@ -31,8 +32,22 @@ def names_for(prior: Prior, observation: int) -> dict[str, str]:
     return names | ({"log_initial": mine} if mine in prior.fields else {})
 
 
-def fields_for(prior: Prior, observation: int, vector: Array) -> Fields:
+def _fields_for(prior: Prior, observation: int, vector: Array) -> Fields:
     return {role: prior.value(name, vector) for role, name in names_for(prior, observation).items()}
+
+
+def games_for(problem: InverseProblem, prior: Prior, vector: Array) -> list[Game]:
+    scaled = prior.scales(vector) * vector
+    return [installed(game, _fields_for(prior, n, scaled)) for n, game in enumerate(problem.games)]
+
+
+def _scaling_derivative(prior: Prior, vector: Array) -> Matrix:
+    scales = prior.scales(vector)
+    matrix = sparse.lil_array(sparse.diags_array(scales))
+    for name, part in prior.parts.items():
+        if prior.fields[name].is_relative:
+            matrix[part, prior.parts["log_entropy_weight"]] = (scales * vector)[part, None]
+    return matrix.tocsr()
 
 
 class ChiSquare:
@@ -63,6 +78,7 @@ class Linearization:
         self, chi_square: ChiSquare, prior: Prior, vector: Array, equilibria: list[Equilibrium]
     ) -> None:
         self._prior, self._vector, noise = prior, vector, chi_square.noise
+        self._scaling = _scaling_derivative(prior, vector)
         self._derivatives = [
             Derivative(one, list(names_for(prior, n))) for n, one in enumerate(equilibria)
         ]
@@ -74,9 +90,10 @@ class Linearization:
 
     def flow_changes(self, steps: Array) -> Array:
         """(observation, step, value of a flow)."""
+        steps = steps @ self._scaling.T
         return np.array(
             [
-                derivative.apply([fields_for(self._prior, n, step) for step in steps])
+                derivative.apply([_fields_for(self._prior, n, step) for step in steps])
                 for n, derivative in enumerate(self._derivatives)
             ]
         )
@@ -87,7 +104,7 @@ class Linearization:
             for row, gradients in zip(total, derivative.transpose(pulls[n]), strict=True):
                 for role, name in names_for(self._prior, n).items():
                     row[self._prior.parts[name]] += gradients[role].ravel()
-        return total
+        return total @ self._scaling
 
     def products(self, steps: Array) -> Array:
         """Of the Gauss-Newton Hessian with each row."""

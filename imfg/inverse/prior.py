@@ -29,6 +29,7 @@ class Field:
     is_weight_given: bool = False
     regularizer: Regularizer | None = None
     weight: float = 0.0  # against half the chi-square
+    is_relative: bool = False  # whether it grows in proportion to the estimated entropy weight
 
 
 class Prior:
@@ -49,6 +50,24 @@ class Prior:
 
     def value(self, name: str, vector: Array) -> Array:
         return vector[self.parts[name]].reshape(self.fields[name].start.shape)
+
+    def scales(self, vector: Array) -> Array:
+        """What each value is multiplied by before it goes into a game."""
+        scales = np.ones_like(vector)
+        for name in (name for name, one in self.fields.items() if one.is_relative):
+            growth = (vector - self.start)[self.parts["log_entropy_weight"]]
+            scales[self.parts[name]] = np.exp(growth)
+        return scales
+
+    def absolute(self, vector: Array) -> "Prior":
+        """The one that charges the scaled vector as this one charges the vector."""
+        prior, scaled = self, self.scales(vector) * vector
+        for name, one in self.fields.items():
+            if one.is_relative and one.regularizer:
+                old, new = (one.regularizer.penalty(self.value(name, v)) for v in (vector, scaled))
+                prior = prior.with_field(name, weight=one.weight * (old / new if new else 1))
+            prior = prior.with_field(name, is_relative=False)
+        return prior
 
     def clip(self, vector: Array) -> Array:
         clipped = [one.clip(self.value(name, vector)).ravel() for name, one in self.fields.items()]

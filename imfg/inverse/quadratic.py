@@ -92,6 +92,12 @@ class Quadratic:
         pushed = self.hessian @ (probes / np.where(scale > 0, scale, 1))
         return float(np.vdot(scale * probes, factor.solve(pushed)))
 
+    def scaled(self, scales: Array) -> "Quadratic":
+        """As a function of scales * vector."""
+        inverse = sparse.diags_array(1 / scales)
+        hessian = (inverse @ self.hessian @ inverse).tocsr()
+        return Quadratic(scales * self.centre, self.gradient / scales, hessian, self.is_coupled)
+
     def restricted(self, part: slice) -> "Quadratic":
         return Quadratic(self.centre[part], self.gradient[part], self.hessian[part, part], False)
 

@@ -17,6 +17,7 @@ EXPLANATIONS = {
     "initial_density": "gaps in the initial density are filled from the nearest cell",
     "target_density": "the crowd has to end as it was last seen",
     "entropy_weight": "the entropy weight is estimated with the field",
+    "unit": "nothing fixes the metric's scale, so the entropy weight is set to fix it",
 }
 
 
@@ -32,7 +33,7 @@ def _typical_energy(grid: Grid, flows: list[Array]) -> float:
 
 
 def completed(
-    data: xr.Dataset, grid: Grid, flows: list[Array]
+    data: xr.Dataset, grid: Grid, flows: list[Array], is_metric_free: bool
 ) -> tuple[xr.Dataset, tuple[str, ...]]:
     """The observation with a whole game, and the names of what had to be assumed."""
     data, assumed, dimensions = data.copy(), [], ("observation", *grid.axis_names)
@@ -55,5 +56,6 @@ def completed(
         assumed.append("target_density")
     if "entropy_weight" not in data.attrs:
         data.attrs["entropy_weight"] = 0.3 * _typical_energy(grid, flows)
-        assumed.append("entropy_weight")
+        is_scale_free = is_metric_free and "target_density" in assumed
+        assumed.append("unit" if is_scale_free else "entropy_weight")
     return data, tuple(assumed)

@@ -87,6 +87,9 @@ class Audit:
             for name, found in earlier.items():
                 if found and found["sha256"] != record["inputs"][name]:
                     raise ChecksumError(f"{path}: was made from another version of {name}")
+        for name, checksum in record["settings"].get("sources", {}).items():
+            if Path(name).is_file() and sha256(Path(name)) != checksum:
+                raise ChecksumError(f"{path}: was made from another version of {name}")
         for name, checksum in record["code"].items():
             if self._source_checksum(name) != checksum:
                 raise ChecksumError(f"{path}: was made by another version of {name}")

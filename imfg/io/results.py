@@ -33,7 +33,9 @@ def run_attributes(method: str, settings: Settings, seconds: float) -> dict[str,
 def on_coordinates_of(origin: xr.Dataset, made: xr.Dataset) -> xr.Dataset:
     """With their units, and to the last bit, since xarray drops cells whose labels differ."""
     names = ("observation", "t", "t_mid", "y", "y_face", "x", "x_face")
-    shared = [n for n in names if n in origin.coords and origin.sizes.get(n) == made.sizes.get(n, 0)]
+    shared = [
+        n for n in names if n in origin.coords and origin.sizes.get(n) == made.sizes.get(n, 0)
+    ]
     return made.assign_coords({name: origin[name].variable for name in shared})
 
 

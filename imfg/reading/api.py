@@ -140,11 +140,11 @@ def _extent(data: xr.Dataset) -> str:
     grid = read_grid(data)
     spans = [*zip(grid.axis_names, grid.lower, grid.size, strict=True)][::-1]
     ranges = [
-        f"{axis} from {round(low, 12) + 0:.4g} to {low + size:.4g} {data[axis].attrs.get('units', '')}".rstrip()
+        f"{axis} from {round(low, 12) + 0:.4g} to {low + size:.4g} "
+        + str(data[axis].attrs.get("units", ""))
         for axis, low, size in [*spans, ("t", grid.start, grid.duration)]
     ]
     cells = " x ".join(map(str, reversed(grid.cells)))
     crowds = data.sizes.get("observation", 1)
-    return (
-        f"{crowds} observation(s) on {cells} cells and {grid.steps} time steps; {', '.join(ranges)}"
-    )
+    extent = ", ".join(text.rstrip() for text in ranges)
+    return f"{crowds} observation(s) on {cells} cells and {grid.steps} time steps; {extent}"

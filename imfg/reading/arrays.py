@@ -95,7 +95,9 @@ def _layouts(fields: Arrays, coordinates: Arrays) -> Iterator[Layout]:
             layout = {name: _dimensions(name, v.shape, sizes) for name, v in fields.items()}
             fits = all(len(coordinates.get(a, range(n))) == n for a, n in sizes.items())
             if fits and all(layout.values()):
-                found = {p for n, v in fields.items() for p in zip(layout[n] or (), v.shape, strict=True)}
+                found = {
+                    p for n, v in fields.items() for p in zip(layout[n] or (), v.shape, strict=True)
+                }
                 if len(found) == len(dict(found)):
                     yield layout  # type: ignore[misc]
 

@@ -14,7 +14,13 @@ from typing import IO, Any
 import pandas as pd
 
 from imfg.errors import InputError
-from imfg.reading.columns import find_columns, frame_rate_in, length_unit_in, names_columns, with_units
+from imfg.reading.columns import (
+    find_columns,
+    frame_rate_in,
+    length_unit_in,
+    names_columns,
+    with_units,
+)
 from imfg.reading.tables import Table, collected
 
 _LINES_SNIFFED, _LONGEST_LINE, _CHUNK_VALUES = 2000, 100_000, 4_000_000

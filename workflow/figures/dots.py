@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from imfg import plot
 
-_LOOKS = {"paper": (plot.GREY, "x"), "agm": (plot.ORANGE, "o"), "auto": (plot.BLUE, "D")}
+_LOOKS = {"paper": ("black", "x"), "agm": (plot.ORANGE, "o"), "auto": (plot.BLUE, "D")}
 
 
 def dots(series: Mapping[str, Sequence[tuple[str, float]]]) -> Figure:
@@ -19,11 +19,11 @@ def dots(series: Mapping[str, Sequence[tuple[str, float]]]) -> Figure:
     for name, points in series.items():
         color, marker = _LOOKS.get(name) or next(others)
         errors, places = [error for _, error in points], [lines.index(line) for line, _ in points]
-        axes.semilogx(
-            errors, places, marker, color=color, label=plot.literal(name), alpha=0.8, ms=5
-        )
+        look = {"color": color, "alpha": 0.8, "ms": 5, "zorder": 2 + (name == "paper")}
+        axes.semilogx(errors, places, marker, label=plot.literal(name), **look)
     axes.set_yticks(range(len(lines)), [plot.literal(line) for line in lines])
     axes.set(xlabel="relative error", ylim=(len(lines) - 0.5, -0.5))
+    plot.plain_log_ticks(axes.xaxis)
     axes.grid(True, alpha=0.25)
     figure.legend(loc="outside upper center", ncols=4)
     return figure

@@ -29,3 +29,6 @@ table1: >-
 table2: A 1D metric from N observations, with the smoothness weight γ_R.
 table3: Two bars under noise of level γ_n.
 table4: A cubic 1D metric under noise of level γ_n, with the smoothness weight γ_R.
+map: The recovered field and its uncertainty. Hatched cells are not measured.
+fit: The observed density, the equilibrium of the recovered game, and their difference.
+account: What was read from the file, and what the inversion chose, assumed and explained.

@@ -10,7 +10,22 @@ properties:
   seed: {$ref: "#/$defs/seed"}
   threads: {$ref: "#/$defs/count"}
   checkpoint_seconds: {$ref: "#/$defs/non_negative"}
-  select: {type: [array, "null"], items: {type: string}, minItems: 1}
+  select: {type: [array, "null"], items: {type: string}}
+  files:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [path]
+      properties:
+        path: {type: string}
+        convert: {$ref: "#/$defs/convert"}
+        unknown: {enum: [obstacle, metric, both]}
+        method: {enum: [auto, agm, direct, gauss-newton]}
+        settings: {type: object}
+        walls: {type: string}
+        tracks: {type: boolean}
   as_run: {$ref: "#/$defs/as_run"}
   generator: {$ref: "#/$defs/generator"}
   agm: {$ref: "#/$defs/agm"}

@@ -29,6 +29,8 @@ def _each_run(rows: list[Row], settings: Row) -> Summary:
     columns = [_CASE, Column("variant", "Variant"), Column("method", "Method")]
     columns += [Column("error", "Relative error", ".4f"), _COVERAGE]
     columns += [Column("seconds", "Seconds", ".1f"), Column("status", "Status")]
+    if len({row["case"] for row in rows}) == 1:
+        return columns[1:], rows, _by_method(rows, "{variant}")
     return columns, rows, _by_method(rows, "{case}: {variant}")
 
 

@@ -1,0 +1,101 @@
+"""The manual's code runs, and does what the manual says."""
+
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+
+import imfg
+from benchmarks import crowds
+from imfg.cli import main
+from imfg.settings import complete, definitions
+from tests.manual import blocks, readme_crowd, recovered_from_agents
+from tests.pipeline import REPOSITORY, paper_config
+from tests.support import public_data
+
+PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def follow(page):
+    """Returns the names that its Python defined."""
+    names = {}
+    for kind, text in blocks(page):
+        if kind == "python":
+            exec(text, names)
+        for command in text.splitlines() if kind == "sh" else ():
+            assert main(shlex.split(command)[1:]) == 0
+    return names
+
+
+def test_the_readme_gets_the_hill_back(tmp_path):
+    truth = follow("README.md")["game"]["obstacle"]
+    result = xr.load_dataset("map.nc")
+    assert (result["obstacle"].values - truth.values).std() < 0.25 * truth.std()
+    assert result.attrs["entropy_weight"] == pytest.approx(0.2, rel=0.1)
+    assert (tmp_path / "map.png").exists()
+
+
+def test_the_error_falls_as_more_agents_are_sampled():
+    game = readme_crowd()[["initial_density", "target_density", "obstacle"]]
+    game = game.coarsen(x=2, y=2).mean().assign_coords(t=np.arange(1.0, 9))
+    crowd = imfg.forward(game)
+    few, some, many = (
+        recovered_from_agents(crowd, imfg.sample_agents(crowd, count))[0].attrs["relative_error"]
+        for count in (1_000, 10_000, 100_000)
+    )
+    assert few > 1.5 * some and some > 1.5 * many and many < 0.15
+
+
+def test_the_usage_page():
+    assert follow("docs/usage.md")["result"].attrs["status"] == "converged"
+    (text,) = (text for kind, text in blocks("docs/usage.md") if kind == "yaml")
+    assert complete("auto", yaml.safe_load(text))["bounds"] == [0, None]
+
+
+def test_the_tutorial(tmp_path):
+    shutil.copy(public_data("040_c_56_h-.txt"), tmp_path)
+    result = follow("docs/tutorial.md")["result"]
+    assert result.attrs["status"] == "converged" and result.attrs["density_explained"] > 0.8
+    xr.testing.assert_allclose(result["obstacle"], xr.load_dataset("map.nc")["obstacle"])
+    assert all((tmp_path / name).exists() for name in ("entrance.png", "fit.png", "predicted.gif"))
+
+
+def test_the_pipeline_pages_configs(tmp_path):
+    (tmp_path / "data").mkdir()
+    for name in ("walk.txt", "walls.wkt"):
+        (tmp_path / "data" / name).touch()
+    case, files = (paper_config(**yaml.safe_load(text)) for _, text in blocks("docs/pipeline.md"))
+    assert "noisy-ring" in case["cases"] and "entrance" in files["files"]
+
+
+def test_every_setting_and_public_name_is_in_the_manual():
+    text = "".join(page.read_text() for page in PAGES)
+    methods = ("fista", "newton", "agm", "direct", "gauss-newton")
+    names = [key for method in methods for key in definitions()[method]["properties"]]
+    assert [n for n in (*names, *imfg.__all__, *paper_config()) if f"`{n}" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", crowds.FILES)
+def test_real_crowds_beat_both_baselines(name):
+    ours, *baselines = crowds.scores(public_data(name))[1].values()
+    assert all(np.greater(ours, baseline).all() for baseline in baselines)

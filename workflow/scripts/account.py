@@ -1,0 +1,12 @@
+"""What `imfg convert` and `imfg invert` would have printed for a user's file."""
+
+from imfg.summary import describe
+from workflow.job import Job
+from workflow.tabular import Column, write_table
+
+
+def main(job: Job) -> None:
+    observation, result = job.read_all()
+    notes = {"reading": observation.attrs["report"].splitlines(), "inversion": describe(result)}
+    rows = [{"step": step, "note": line} for step, lines in notes.items() for line in lines]
+    write_table(job, [Column("step", "Step"), Column("note", "Note")], rows)
