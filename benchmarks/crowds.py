@@ -33,9 +33,7 @@ _LEFT_BARRIER += [(-3.05, 6.7), (-3.05, -0.3), (-0.7, -0.3)]
 
 class Score(NamedTuple):
     separation: float  # the chance that a wall cell ranks above a floor cell
-    density: (
-        float  # shares of the other half's motion that are explained, averaged over both halves
-    )
+    density: float  # explained shares of the other half's motion, averaged both ways
     flux: float
 
 
@@ -115,9 +113,7 @@ def measure() -> Iterator[Line]:
         return
     for path in (Path(folder, name) for name in FILES):
         result, found = scores(path)
-        told = (
-            "{seconds:.0f} s; explains density {density_explained:.2f}, flux {flux_explained:.2f}"
-        )
+        told = "{seconds:.0f} s; fits density {density_explained:.2f}, flux {flux_explained:.2f}"
         yield f"{path.name}: inversion", told.format(**result.attrs)
         for name, score in found.items():
             yield f"  {name}", "wall or floor {:.2f}; density {:.2f}; flux {:.2f}".format(*score)

@@ -48,6 +48,7 @@ TEXTS = {
     "millimetres": f"{RATE}id,frame,x [mm],y [mm]\n" + rows(in_units(1000), ","),
     "unit in a remark": f"{RATE}# X,Y: coordinates (in cm)\n#ID FR X Y\n" + rows(in_units(100)),
     "row of units": f"{RATE}id,frame,x,y\n-,-,cm,cm\n" + rows(in_units(100), ","),
+    "units twice": f"{RATE}id,frame,x_cm,y_cm\n,,cm,cm\n" + rows(in_units(100), ","),
     "time": "id,time,x,y\n" + rows(TIMED, ","),
     "milliseconds": "id,time_ms,x,y\n" + rows(TABLE.assign(frame=100 * TABLE["frame"]), ","),
     "shuffled": f"{RATE}id,frame,x,y\n" + rows(TABLE.sample(frac=1, random_state=0), ","),
@@ -137,6 +138,7 @@ def test_jupedsim_through_pedpy(tmp_path):
         (f"{RATE}id,frame,x,north\n" + rows(TABLE, ","), "y: no such column"),
         (f"{RATE}id,frame,x,y\n1,0,0,0\n2,0,1,1\n", "no person is seen twice"),
         ("id,frame,x,y\n", "holds no rows"),
+        (f"{RATE}id,frame,x,y\n" + rows(TABLE.assign(y=""), ","), "y: this column is empty"),
         ("", "holds no rows"),
         ("\0\1\2", "is neither"),
     ],
@@ -146,6 +148,11 @@ def test_doubt_is_a_message_that_names_the_file(tmp_path, text, message):
     path = written(tmp_path, text)
     with pytest.raises(imfg.ImfgError, match=f"^{re.escape(str(path))}: .*{message}"):
         converted(path)
+
+
+def test_a_stated_unit_that_gives_odd_speeds_is_a_warning():
+    with pytest.warns(UserWarning, match="check the unit and the frame rate"):
+        converted(TABLE, fps=FPS, units="mm")
 
 
 def test_too_many_rows_are_refused(tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """`imfg convert`."""
 
+import warnings
 from argparse import Namespace
 
 from imfg.cli import files
@@ -11,6 +12,7 @@ _OPTIONS = ("grid", "region", "time", "smoothing", "fps", "units", "format")
 
 def run(arguments: Namespace) -> None:
     files.check_outputs([arguments.input], [arguments.output])
-    data = convert(arguments.input, **{name: getattr(arguments, name) for name in _OPTIONS})
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the report has them
+        data = convert(arguments.input, **{name: getattr(arguments, name) for name in _OPTIONS})
     write_dataset(data, arguments.output, files.record(arguments, data))
     files.say(arguments.output, data.attrs["report"].splitlines())

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -52,6 +53,9 @@ def convert(
         else:
             data = _from_grid(content, options, notes)
         notes += [_extent(data), *balance_notes(data)]
+    for note in notes:
+        if note.startswith("warning: "):
+            warnings.warn(note.removeprefix("warning: "), stacklevel=2)
     return data.assign_attrs(
         report="\n".join(dict.fromkeys(notes)), convert_settings=json.dumps(options)
     )

@@ -62,7 +62,10 @@ def with_units(headings: list[str], row: Sequence[str]) -> list[str]:
     units = [_UNITS.get(field.strip("[]() ").lower()) for field in row]
     if len(row) != len(headings):
         return headings
-    return [f"{h}/{unit}" if unit else h for h, unit in zip(headings, units, strict=True)]
+    return [
+        f"{heading}/{unit}" if unit and unit != _role_and_unit(heading)[1] else heading
+        for heading, unit in zip(headings, units, strict=True)
+    ]
 
 
 def find_columns(headings: Sequence[Any]) -> dict[str, Column]:

@@ -53,7 +53,8 @@ def _numbers(role: str, cells: pd.Series, decimal: str, rows_before: int) -> Any
     if (is_bad := (numbers.isna() & text.notna()).to_numpy(bool)).any():
         row = int(is_bad.argmax())
         where = f"in row {rows_before + row + 1} of the data"
-        raise InputError(f"{role}: {str(cells.iloc[row])[:40]!r} {where} is not a number")
+        wanted = "a number" + ", nor a date like 2024-05-31 09:00:00.5" * (role == "time")
+        raise InputError(f"{role}: {str(cells.iloc[row])[:40]!r} {where} is not {wanted}")
     return numbers.to_numpy(float, na_value=np.nan)
 
 
@@ -69,7 +70,9 @@ def collected(
             cells = chunk.iloc[:, column.place]
             if role == "id":
                 codes, names = pd.factorize(cells)
-                names = (name.strip() if isinstance(name, str) else name for name in names)
+                names = (
+                    " ".join(name.split()) if isinstance(name, str) else name for name in names
+                )
                 known = [places.setdefault(name, len(places)) for name in names]
                 parts[role].append(np.array([*known, -1], np.int32)[codes])
             else:

@@ -93,7 +93,10 @@ def _layout(lines: list[str]) -> _Layout:
         raise InputError("is neither NetCDF, NPZ, MAT or HDF5, nor a table in text")
     delimiters = [_delimiter_of_row(line) for line in lines]
     if not any(delimiters):
-        raise InputError("holds no rows of id, frame or time, x and y")
+        raise InputError(
+            "holds no rows of id, frame or time, x and y; numbers must be plain, with no units and "
+            "no separators between thousands"
+        )
     delimiter = max(filter(None, dict.fromkeys(delimiters)), key=delimiters.count)
     first = delimiters.index(delimiter)
     # A title may look like a row, so the headings are also sought a little past the first one.

@@ -83,6 +83,9 @@ def _check_speeds(time: Array, position: Array, steps: Any, is_stated: bool) -> 
 
 def cleaned(table: Table, fps: float | None, units: str | None) -> Tracks:
     notes = list(table.notes)
+    for role in table.values.keys() & {"x", "y", "frame" if "frame" in table.values else "time"}:
+        if len(table.values[role]) and np.isnan(table.values[role]).all():
+            raise InputError(f"{role}: this column is empty")
     time, (position, is_stated) = _seconds(table, fps, notes), _metres(table, units, notes)
     person = table.values["id"]
     is_whole = (person >= 0) & np.isfinite(time) & np.isfinite(position).all(axis=0)
