@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.problems import Benchmark
-from benchmarks.timing import Line, Work, per_iteration, seconds
+from benchmarks.timing import Line, Work, per_iteration, seconds, typical
 
 
 def _versus(compiled: Work, reference: Work, ours: float, theirs: float) -> str:
@@ -34,6 +34,6 @@ def measure() -> Iterator[Line]:
     yield "1D inversion, 5000 iterations", _versus(line.agm, line.reference_agm, *times)
 
     large = Benchmark("twobar-0", 128, 32, data_iterations=100)
-    for name, problem in (("128x128x32", large), ("2D metric, four observations", sheared)):
-        one, two = per_iteration((problem.agm, 15), (partial(problem.agm, threads=2), 15), rounds=5)
+    for name, problem in (("64x64x16", bars), ("128x128x32", large), ("2D metric", sheared)):
+        one, two = typical(*(partial(problem.agm_seconds, 20, n) for n in (1, 2)), rounds=9)
         yield f"Two threads, {name}", f"{one / two:.2f}x"

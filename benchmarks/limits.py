@@ -1,7 +1,8 @@
 """How far an AGM iteration is from this machine's limits, and whether its loops are vectorized."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
@@ -29,6 +30,17 @@ def _vector_share(kernel: Any, *arguments: Any) -> str:
     return f"{kinds.count('p')} of {len(kinds)} take {simd.LANES} values at once"
 
 
+def _gain_of_two_threads(work: Callable[[int], Any]) -> float:
+    """For work that shares nothing: the most that any program gains here."""
+
+    def on(threads: int) -> float:
+        with ThreadPoolExecutor(threads) as pool:
+            return seconds(lambda: list(pool.map(work, range(2))))
+
+    one, two = np.min([(on(1), on(2)) for _ in range(7)], axis=0)
+    return float(one / two)
+
+
 def measure() -> Iterator[Line]:
     problem = Benchmark("twobar-0", data_iterations=300)
     matrix, tape = np.random.default_rng(0).random((1000, 1000)), np.ones((2, 10**6))
@@ -43,6 +55,10 @@ def measure() -> Iterator[Line]:
     yield "An iteration", f"{flops / 1e6:.0f} MFlop, {moved / 1e6:.0f} MB, {1e3 * time:.1f} ms"
     yield "Its share of the matrix-product rate", f"{flops / time / flop_rate:.0%}"
     yield "Its share of the copy rate", f"{moved / time / byte_rate:.0%}"
+    large = np.ones((2, 2, 10**7))
+    products = _gain_of_two_threads(lambda _: [matrix @ matrix for _ in range(3)])
+    copies = _gain_of_two_threads(lambda n: [np.copyto(*large[n]) for _ in range(10)])
+    yield "Two threads: matrix products; large copies", f"{products:.2f}x; {copies:.2f}x"
 
     engine = Engine(problem.games[0])
     team, costs = (engine._members[0], engine.geometry), engine.costs

@@ -1,5 +1,6 @@
 """The timed work: the paper's own cases, once compiled and once by the NumPy reference."""
 
+import time
 from functools import cache
 from typing import Any
 
@@ -47,6 +48,18 @@ class Benchmark:
     def agm(self, iterations: int, threads: int = 1) -> Any:
         problem = InverseProblem(self.games, self.observed, self.unknown)
         return agm.solve(problem, self.settings | {"iterations": iterations}, Run(threads)).value
+
+    def agm_seconds(self, iterations: int, threads: int = 1) -> Any:
+        """Of each iteration after the first two, which also pay for touching fresh memory."""
+        stamps = []
+
+        def stamp(_: Any) -> float:
+            stamps.append(time.perf_counter())
+            return 0.0
+
+        problem = InverseProblem(self.games, self.observed, self.unknown)
+        agm.solve(problem, self.settings | {"iterations": iterations}, Run(threads, score=stamp))
+        return np.diff(stamps)[1:]
 
     def reference_agm(self, iterations: int) -> Any:
         s = self.settings

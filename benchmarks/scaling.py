@@ -3,12 +3,13 @@
 import math
 import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.problems import Benchmark
-from benchmarks.timing import Line, per_iteration
+from benchmarks.timing import Line, typical
 from imfg import plot
 
 GRIDS = ((64, 16), (128, 16), (128, 32), (256, 16), (256, 32))
@@ -46,7 +47,7 @@ def measure() -> Iterator[Line]:
     problems = [Benchmark("twobar-0", cells, steps, data_iterations=20) for cells, steps in GRIDS]
     sizes = [problem.grid.centre_count for problem in problems]
     counts = [max(8, 4_000_000 // size) for size in sizes]
-    times = per_iteration(*((p.agm, n) for p, n in zip(problems, counts, strict=True)))
+    times = typical(*(partial(p.agm_seconds, n) for p, n in zip(problems, counts, strict=True)))
     peaks = [_peak_bytes(problem, 2) for problem in problems]
     for (cells, steps), size, time, peak in zip(GRIDS, sizes, times, peaks, strict=True):
         growth = size / sizes[0]
@@ -55,6 +56,6 @@ def measure() -> Iterator[Line]:
         yield f"{cells}x{cells}x{steps}", figures
     _draw(sizes, times, peaks)
     few, many = (_peak_bytes(problems[0], iterations) for iterations in (10, 1000))
-    early, late = (per_iteration((problems[0].agm, n), rounds=2)[0] for n in (100, 1000))
+    early, late = np.median(problems[0].agm_seconds(1002).reshape(2, -1), axis=1)
     yield "1000 iterations against 10, memory", f"{many / few:.3f}x"
-    yield "1000 iterations against 100, time for each", f"{late / early:.2f}x"
+    yield "The later 500 iterations against the earlier, time", f"{late / early:.2f}x"

@@ -14,13 +14,13 @@ from imfg.io.dataset import games_dataset
 from imfg.limits import factor_bytes
 
 
-def _newton(cells: int, steps: int) -> tuple[xr.Dataset, str]:
+def _newton(cells: int, steps: int, threads: int = 1) -> tuple[xr.Dataset, str]:
     """In a process of its own, for its peak memory."""
     game = games_dataset(Benchmark("twobar-0", cells, steps, data_iterations=1).games)
     with tempfile.TemporaryDirectory() as folder:
         game.to_netcdf(Path(folder, "game.nc"))
         command = [sys.executable, "-m", "imfg", "forward", "game.nc", "-o", "crowd.nc"]
-        peak = run_measured(command, folder)[1]
+        peak = run_measured([*command, "--threads", str(threads)], folder)[1]
         crowd = xr.load_dataset(Path(folder, "crowd.nc"))
     return crowd, (
         f"{crowd.attrs['seconds']:.1f} s, {crowd.attrs['status']}, residual "
@@ -39,4 +39,4 @@ def measure() -> Iterator[Line]:
     for method in ("direct", "auto"):
         runs = [imfg.invert(crowd, "obstacle", method).attrs for _ in range(2)]
         yield f"{method}, 64x64x16", "{seconds:.2f} s, error {relative_error:.0e}".format(**runs[1])
-    yield "newton, 128x128x32", _newton(128, 32)[1]
+    yield "newton, 128x128x32, two threads", _newton(128, 32, 2)[1]

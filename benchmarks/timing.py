@@ -1,6 +1,7 @@
 """Timing by turns, so that a busy moment on the machine falls on both sides of a ratio."""
 
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -26,6 +27,12 @@ def per_iteration(*contenders: tuple[Work, int], rounds: int = 3) -> list[float]
 
     short, long = best([(work, 1) for work, _ in contenders]), best(list(contenders))
     return [(b - a) / (n - 1) for a, b, (_, n) in zip(short, long, contenders, strict=True)]
+
+
+def typical(*contenders: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """Each returns many timings. This is the lowest of its rounds' medians."""
+    medians = [[statistics.median(work()) for work in contenders] for _ in range(rounds)]
+    return [float(min(column)) for column in zip(*medians, strict=True)]
 
 
 def run_measured(

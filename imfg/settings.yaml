@@ -50,7 +50,7 @@ $defs:
       decrease: {$ref: "#/$defs/decrease", default: textbook}
       tries: {$ref: "#/$defs/count", default: 60}
       floor: {$ref: "#/$defs/positive", default: 1.0e-6}
-      extrapolation_floor: {$ref: "#/$defs/positive", default: 1.0e-6}
+      extrapolation_floor: {type: [number, "null"], exclusiveMinimum: 0, default: null}
 
   newton:
     type: object

@@ -57,3 +57,12 @@ def test_an_empty_wall_is_marked_as_a_lower_bound():
 def test_density_alone_is_refused_with_advice():
     with pytest.raises(imfg.ImfgError, match="use gauss-newton"):
         imfg.invert(smooth_crowd().drop_vars(["flux_x", "flux_y"]), "obstacle", "direct")
+
+
+def test_a_crowd_that_starts_with_empty_cells():
+    """Their first time average is then below every density, and below the share `empty`."""
+    game = smooth_game()
+    game["initial_density"][0, :3, -3:] = 0
+    crowd = imfg.forward(game)
+    empty = 0.9 * float(crowd["density"].min() / crowd["density"].mean())
+    assert imfg.invert(crowd, "obstacle", "direct", empty=empty).attrs["relative_error"] < 1e-6

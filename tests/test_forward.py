@@ -19,6 +19,7 @@ from tests.support import (
     random_game,
 )
 from workflow import slices
+from workflow.games import build_games
 from workflow.scripts.forward import generate
 
 
@@ -70,6 +71,12 @@ def test_equilibrium_against_cvxpy(grid, quadrature, method):
     assert_close(flow, expected, 1e-4)
     assert observation["stationarity"].item() < 1e-5
     assert observation.attrs["method"] == method
+
+
+def test_fistas_defaults_solve_a_game_with_thin_regions():
+    config = paper_config(grid={"cells": 24})
+    game = games_dataset(build_games(slices.forward(config, "twobar")["game"]))
+    assert_close(imfg.forward(game, "fista")["density"], imfg.forward(game)["density"], 0.01)
 
 
 def test_fista_says_which_test_stopped_it():

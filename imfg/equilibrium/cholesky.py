@@ -20,7 +20,8 @@ class Cholesky:
         check_factor_size(grid.cells, grid.steps)
         self._fronts, self._steps = dissect(grid.cells), grid.steps
         inner, outer = np.transpose([(len(f.inner), len(f.outer)) for f in self._fronts])
-        sizes, faces = inner * (inner + outer) * grid.steps**2, inner + outer
+        rows, faces = inner * grid.steps, inner + outer
+        sizes = rows * (rows + 1) // 2 + rows * outer * grid.steps
         self._table = np.column_stack(
             [sizes.cumsum() - sizes, faces.cumsum() - faces, inner, outer]
         )
@@ -38,11 +39,10 @@ class Cholesky:
         updates: list[Array] = []
         for front, start in zip(self._fronts, self._table[:, 0].tolist(), strict=True):
             inner, outer = len(front.inner) * self._steps, len(front.outer) * self._steps
-            memory = self._factor[start : start + inner * (inner + outer)]
-            memory[:] = 0
-            pivot = memory[: inner**2].reshape(inner, inner)
-            panel = memory[inner**2 :].reshape(inner, outer)
-            update = np.zeros((outer, outer))
+            middle = start + inner * (inner + 1) // 2
+            panel = self._factor[middle : middle + inner * outer].reshape(inner, outer)
+            panel[:] = 0
+            pivot, update = np.zeros((inner, inner)), np.zeros((outer, outer))
             if not front.runs:
                 add_cells(same_time, next_time, front.cells, front.places, pivot, panel, update)
             for runs in reversed(front.runs):
@@ -53,6 +53,7 @@ class Cholesky:
             if outer:
                 blas.dtrsm(1.0, pivot.T, panel.T, side=1, lower=1, trans_a=1, overwrite_b=1)
                 blas.dsyrk(-1.0, panel.T, beta=1.0, c=update.T, lower=1, overwrite_c=1)
+            self._factor[start:middle] = lapack.dtrttp(pivot.T, "L")[0]
             updates.append(update)
         return True
 

@@ -14,6 +14,7 @@ from imfg.settings import Settings
 from imfg.solution import Solution, Status
 
 _SHRINK = 0.8
+_FLOOR_SHARE = 0.01  # of the mean; extrapolating nearer to zero would shrink the step for good
 _RUNAWAY = 1e6  # a change of this many times the starting density is no longer a transient
 
 
@@ -25,11 +26,12 @@ def solve(game: Game, settings: Settings, threads: int = 1, label: str | None = 
     rule = backtracking(grid, settings, _SHRINK)
     step, weight = settings["step"] * grid.dt, 1.0
     limit = _RUNAWAY * max(1.0, game.start_density.max()) * grid.norm(grid.resting(1.0))
+    floor = settings["extrapolation_floor"] or _FLOOR_SHARE * float(game.start_density.mean())
     history, status = [], Status.ITERATION_LIMIT
     with progress(label, settings["iterations"], "objective") as report:
         for iteration in range(1, settings["iterations"] + 1):
             next_weight = (1 + math.sqrt(1 + 4 * weight**2)) / 2
-            extrapolation = (weight - 1) / next_weight, settings["extrapolation_floor"]
+            extrapolation = (weight - 1) / next_weight, floor
             value, squares, step = engine.run(
                 accelerated_step,
                 *(engine.spectrum, engine.costs, rule, flow, ahead, new, step, *extrapolation),

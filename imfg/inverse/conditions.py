@@ -76,7 +76,8 @@ def conditions(game: Game, observed: Array, unknown: Unknown, least_share: float
     if game.quadrature == "nodes":
         np.maximum(density, least_share * mean, out=density)
     mean_density, flux = at_centres(grid, flow, game.initial)
-    mean_density = np.maximum(mean_density, least_share * mean)
+    # Half, since the first mean is with an initial density that may be zero.
+    mean_density = np.maximum(mean_density, least_share * mean / 2)
     velocity = flux / mean_density
 
     running = np.zeros_like(density)

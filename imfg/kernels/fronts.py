@@ -99,7 +99,8 @@ def substitute(
 ) -> None:
     """Solves L L' x = x for each row of x.
 
-    A front's row in `table` holds its start in `factor` and in `faces`, then its face counts.
+    A front's row in `table` holds its start in `factor` and in `faces`, then its face counts. In
+    `factor` its pivot's rows run from the diagonal on, and its panel follows them.
     """
     for turn in range(2 * len(table)):
         is_forward = turn < len(table)
@@ -109,8 +110,8 @@ def substitute(
         _exchange(x, mine, steps, work, True)
         # Backwards in the pivot block only, so that the panel is always read in memory's order.
         for k in range(inner):
-            panel = factor[start + inner * inner + k * outer :][:outer]
-            pivot = factor[start + k * inner + k : start + (k + 1) * inner]
+            panel = factor[start + inner * (inner + 1) // 2 + k * outer :][:outer]
+            pivot = factor[start + k * (2 * inner - k + 1) // 2 :][: inner - k]
             for side in range(len(x)):
                 if is_forward:
                     work[side, k] /= pivot[0]
@@ -119,7 +120,7 @@ def substitute(
                 else:
                     work[side, k] -= _dot(panel, work[side, inner:])
         for k in range(-1 if is_forward else inner - 1, -1, -1):
-            pivot = factor[start + k * inner + k : start + (k + 1) * inner]
+            pivot = factor[start + k * (2 * inner - k + 1) // 2 :][: inner - k]
             for side in range(len(x)):
                 work[side, k] = (work[side, k] - _dot(pivot[1:], work[side, k + 1 :])) / pivot[0]
         _exchange(x, mine if is_forward else mine[: table[n, 2]], steps, work, False)
