@@ -37,6 +37,7 @@ def _draw(sizes: list[int], times: list[float], peaks: list[int]) -> None:
             axes.loglog(counts, values, "o-", color=plot.BLUE, label="measured")
             axes.loglog(counts, linear, "--", color=plot.GREY, label="linear")
             axes.set(xlabel="cells × time steps", ylabel=label)
+            plot.plain_log_ticks(axes.yaxis)
         n_log_n = 1e3 * times[0] * counts * np.log(counts) / (counts[0] * math.log(counts[0]))
         left.loglog(counts, n_log_n, ":", color=plot.GREY, label="n log n")
         left.legend()

@@ -1,6 +1,5 @@
 """Timing by turns, so that a busy moment on the machine falls on both sides of a ratio."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -10,6 +9,14 @@ from typing import Any
 
 Line = tuple[str, str]  # what was measured, and the figure
 Work = Callable[[int], Any]  # does this many iterations
+
+# A small process in between, since a child inherits the peak memory of the one that starts it.
+_MEASURER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -39,11 +46,6 @@ def run_measured(
     command: list[str], folder: str, environment: Mapping[str, str] | None = None
 ) -> tuple[float, int]:
     """A program's seconds, and the peak memory in bytes of the largest of its processes."""
-    began, quiet = time.perf_counter(), subprocess.DEVNULL
-    with subprocess.Popen(
-        command, cwd=folder, env=environment, stdout=quiet, stderr=quiet
-    ) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-    return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    measurer = [sys.executable, "-c", _MEASURER, *command]
+    time, peak = subprocess.check_output(measurer, cwd=folder, env=environment).split()
+    return float(time), int(peak) * (1 if sys.platform == "darwin" else 1024)

@@ -24,7 +24,6 @@ from imfg.solution import Solution, Status
 
 _LARGEST_CHANGE = 1.0  # of the densities in one step, as a mean share over the mass
 _TRIES = 4
-_MOST_UNVISITED = 0.2  # of the cells
 _PRICE = 3.0  # of a degree of freedom
 _FAINT = 3e-3  # the smoothing before one is chosen, against the misfit's stiffness
 _LEVEL = 1.0  # the noise's variance counts as unchanged within this much of its logarithm
@@ -44,9 +43,8 @@ def _sought_fields(problem: InverseProblem, settings: Settings) -> list[Field]:
     """A crowd responds mostly to the ratio of obstacle to entropy weight. Where both are sought, a
     prior on the obstacle itself would shrink the two towards zero, so it is put on that ratio."""
     fields = sought_fields(problem.unknown, problem.grid, settings)
-    is_sparse = problem.visits is not None and np.mean(problem.visits == 0) > _MOST_UNVISITED
-    if is_sparse and settings["regularizer"] == "auto":
-        # Higher orders would swing wide where nobody went.
+    if problem.visits is not None and settings["regularizer"] == "auto":
+        # Higher orders follow the slow noise of counting, and swing wide where nobody went.
         fields = [replace(one, candidates=one.candidates[:2]) for one in fields]
     first = fields[0]
     has_units = (
