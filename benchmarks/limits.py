@@ -55,9 +55,9 @@ def measure() -> Iterator[Line]:
     yield "An iteration", f"{flops / 1e6:.0f} MFlop, {moved / 1e6:.0f} MB, {1e3 * time:.1f} ms"
     yield "Its share of the matrix-product rate", f"{flops / time / flop_rate:.0%}"
     yield "Its share of the copy rate", f"{moved / time / byte_rate:.0%}"
-    large = np.ones((2, 2, 10**7))
+    large = np.ones((2, 2, 3 * 10**7))
     products = _gain_of_two_threads(lambda _: [matrix @ matrix for _ in range(3)])
-    copies = _gain_of_two_threads(lambda n: [np.copyto(*large[n]) for _ in range(10)])
+    copies = _gain_of_two_threads(lambda n: np.copyto(*large[n]))
     yield "Two threads: matrix products; large copies", f"{products:.2f}x; {copies:.2f}x"
 
     engine = Engine(problem.games[0])

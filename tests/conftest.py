@@ -1,8 +1,18 @@
+import os
 import shutil
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.pipeline import snakemake, tiny_config
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Test files run side by side, and idle BLAS threads would spin against them."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture(scope="session")

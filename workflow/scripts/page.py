@@ -14,6 +14,10 @@ _STYLE = """<style>
 .imfg table { border-collapse: collapse }
 .imfg th, .imfg td { padding: 0.2em 0.7em; border-bottom: 1px solid #ccc; text-align: left }
 .imfg .number { text-align: right; font-variant-numeric: tabular-nums }
+/* Snakemake's report would centre a long page, with its top out of reach, in a narrow column. */
+.items-center:has(.imfg) { align-items: flex-start }
+.prose:has(.imfg) { max-width: 70em }
+.prose .imfg table { width: auto }
 </style>"""
 
 
