@@ -24,7 +24,7 @@ comparison:
 studies:
   held-out: {cases: []}
   held-out-metrics: {cases: []}
-  as-written: {cases: [twobar-0, cosine-one, cosine-two], common: &small {grid: {cells_2d: 12}}}
+  as-written: {cases: [twobar-0, cosine-one, cosine-two], common: &small {grid: {cells_2d: 16}}}
   seeds-agm: {cases: [cubic-0.2]}
   seeds-auto: {cases: [cubic-0.2], common: *small}
-  finer-data: {cases: [twobar-0, cubic-0], common: {grid: {cells_2d: 12, steps: 6}}}
+  finer-data: {cases: [twobar-0, cubic-0], common: {grid: {cells_2d: 16, steps: 6}}}

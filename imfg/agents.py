@@ -1,12 +1,14 @@
 """`imfg.sample_agents`: people who walk as an equilibrium says."""
 
+import numbers
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from imfg.errors import InputError
 from imfg.grid import Array, Grid
-from imfg.io.dataset import read_flows, read_games
+from imfg.io.dataset import read_flows, read_grid, read_values
 from imfg.io.tidy import tidied
 from imfg.limits import check_rows
 
@@ -28,21 +30,22 @@ def _velocity(grid: Grid, density: Array, fluxes: list[Array], at: Array) -> Arr
 def sample_agents(crowd: xr.Dataset, count: int, seed: int = 0) -> pd.DataFrame:
     """Trajectories drawn from the first observation, with the columns id, time, x and y."""
     crowd = tidied(crowd)
-    game = read_games(crowd)[0]
-    grid, flow = game.grid, read_flows(crowd, game.grid)[0]
-    if game.source is not None or not np.isfinite(flow).all():
-        raise InputError("agents need density and flux everywhere, and no source")
-    if count < 1:
-        raise InputError(f"count: {count} is not a positive number")
+    grid = read_grid(crowd)
+    flow = read_flows(crowd, grid)[0]
+    start = read_values(crowd, "initial_density", ("observation", *grid.axis_names))[0]
+    start = np.maximum(start, 0) * crowd.attrs.get("mass_factor", 1)
+    if "source" in crowd or not (np.isfinite(flow).all() and start.any()):
+        raise InputError("agents need a crowd with density and flux everywhere, and no source")
+    if not (isinstance(count, numbers.Real) and count >= 1 and count % 1 == 0):
+        raise InputError(f"count: {count!r} is not a positive whole number")
+    count = int(count)
     check_rows(count * (grid.steps * _FRAMES_PER_STEP + 1))
     generator, far = np.random.default_rng(seed), np.array(grid.cells)[:, None]
-    cells = generator.choice(game.initial.size, count, p=game.initial.ravel() / game.initial.sum())
+    cells = generator.choice(start.size, count, p=start.ravel() / start.sum())
     at = np.array(np.unravel_index(cells, grid.cells)) + generator.random((grid.dimension, count))
     densities, *fluxes = grid.split(flow)
     frames = [at]
-    for step, (old, new) in enumerate(
-        zip([game.start_density, *densities], densities, strict=False)
-    ):
+    for step, (old, new) in enumerate(zip([start, *densities], densities, strict=False)):
         walls = [
             [(int(a == axis),) * 2 for a in range(grid.dimension)] for axis in range(grid.dimension)
         ]

@@ -32,8 +32,12 @@ def _outlines(walls: Any) -> list[Any]:
     import h5py
     import shapely
 
-    if isinstance(walls, list | tuple):
-        return [np.asarray(points, dtype=float) for points in walls]
+    if isinstance(walls, list | tuple | np.ndarray):
+        try:
+            is_one = len(walls) > 0 and np.ndim(walls[0]) == 1
+            return [np.asarray(line, float)[:, [0, 1]] for line in ([walls] if is_one else walls)]
+        except (ValueError, IndexError, TypeError):
+            raise InputError("walls: expected lists of (x, y) points") from None
     origin = walls if isinstance(walls, str | os.PathLike) else "walls"
     try:
         if isinstance(walls, os.PathLike) or (isinstance(walls, str) and os.path.isfile(walls)):  # noqa: PTH113
@@ -182,6 +186,13 @@ def plot_fit(observation: xr.Dataset, predicted: xr.Dataset) -> Figure:
 
 def animate(crowd: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Writes the first crowd's density and flux over time as a GIF."""
+    if Path(path).suffix.lower() != ".gif":
+        raise InputError(f"{path}: an animation's name must end in .gif")
+    with replacing(Path(path)) as partial:
+        write_gif(crowd, partial)
+
+
+def write_gif(crowd: xr.Dataset, path: Path) -> None:
     crowd = tidied(crowd).isel(observation=0, missing_dims="ignore")
     density, writer = _densities(crowd), PillowWriter(fps=6)
     top = float(density.max())
@@ -205,5 +216,4 @@ def animate(crowd: xr.Dataset, path: str | os.PathLike[str]) -> None:
                 )
             writer.grab_frame()
         writer.finish()
-        with replacing(Path(path)) as partial:
-            shutil.copyfile(Path(folder, "crowd.gif"), partial)
+        shutil.copyfile(Path(folder, "crowd.gif"), path)

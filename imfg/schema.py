@@ -54,7 +54,8 @@ def checked(value: Any, schema: Schema, origin: str) -> Any:
             return [convert(v, rule.get("items", {}), (*path, i)) for i, v in enumerate(item)]
         item = _scalar(item, rule.get("type", ()))
         if isinstance(item, float) and not math.isfinite(item):
-            raise fail(path, f"{item} is not a finite number")
+            hint = "; for none, write null (None in Python)" * ("null" in rule.get("type", ()))
+            raise fail(path, f"{item} is not a finite number{hint}")
         return item
 
     converted = convert(value, schema, ())

@@ -20,13 +20,18 @@ def describe(result: xr.Dataset) -> list[str]:
         "assumed": "assumed: {}",
         "entropy_weight": "entropy weight: {:.3g}",
         "initial_density": "the initial density is {}",
-        "density_noise": "estimated noise in the density: {:.3g}",
-        "density_explained": "the game explains {:.1%} of the density's variance",
-        "flux_explained": "the game explains {:.1%} of the flux's mean square",
+        "density_noise": "estimated noise, in the density's unit: {:.3g}",
         "unexplained": "share of the optimality conditions left unexplained: {:.2g}",
         "relative_error": "relative error against the truth in the file: {:.4g}",
     }
     lines += [phrase.format(told[name]) for name, phrase in phrases.items() if name in told]
+    for name, whole in (("density", "variance"), ("flux", "mean square")):
+        if f"{name}_explained" in told:
+            share, before = told[f"{name}_explained"], told[f"{name}_explained_at_start"]
+            lines.append(
+                f"the game explains {share:.1%} of the {name}'s {whole}, against {before:.1%} "
+                "before any fitting"
+            )
     for mark, what in ((Evidence.LOWER_BOUND, "only a lower bound"), (Evidence.NOTHING, "nothing")):
         if "evidence" in result and (count := int((result["evidence"] == mark).sum())):
             lines.append(

@@ -3,6 +3,7 @@
 import csv
 import html
 import re
+from statistics import geometric_mean
 
 import pytest
 
@@ -86,7 +87,8 @@ def test_the_studies_run_on_the_observations_that_agm_gets(folder, run):
     assert list(table[0]) == ["case", "paper", "agm", "auto", "agm_seconds", "auto_seconds"]
     assert {row["case"] for row in table} == set(cases)
     for row in table:
-        assert float(row["auto"]) < float(row["agm"]) == found[f"{row['case']}.error"]
+        assert float(row["agm"]) == found[f"{row['case']}.error"]
+    assert geometric_mean(float(row["agm"]) / float(row["auto"]) for row in table) > 2
     assert len(list(run.glob("studies/theorems/*.png"))) == 6
     assert len(rows(run / "studies/as-written.csv")) == 12
     for name in ("seeds-agm", "seeds-auto"):

@@ -66,3 +66,20 @@ def test_a_crowd_that_starts_with_empty_cells():
     crowd = imfg.forward(game)
     empty = 0.9 * float(crowd["density"].min() / crowd["density"].mean())
     assert imfg.invert(crowd, "obstacle", "direct", empty=empty).attrs["relative_error"] < 1e-6
+
+
+def test_what_exact_data_leave_open_is_uncertain():
+    """Two time steps give fewer equations than there are unknowns."""
+    crowd = smooth_crowd((10, 12), 2, "both")
+    result = imfg.invert(crowd, "both", "direct")
+    error = abs(result["metric_yy"] - crowd["metric_yy"])
+    assert error.max() > 0.01
+    assert (error < 2 * result["uncertainty"].sel(entry="metric_yy")).mean() > 0.8
+
+
+@pytest.mark.parametrize("regularizer", ["auto", "total-variation"])
+def test_no_regularizer_spoils_exact_data(regularizer):
+    result = imfg.invert(
+        smooth_crowd((10, 12), 8, "both"), "both", "direct", regularizer=regularizer
+    )
+    assert result.attrs["relative_error"] < 1e-5

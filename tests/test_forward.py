@@ -95,6 +95,11 @@ def test_a_diverging_run_names_the_step():
         )
 
 
+def test_an_obstacle_that_falls_between_the_cells_is_still_the_truth():
+    config = paper_config(grid={"cells": 12, "steps": 4}, generator={"iterations": 5})
+    assert not generate(slices.forward(config, "twobar"), threads=1)["obstacle"].any()
+
+
 def test_the_generator_reproduces_the_authors_file():
     game, expected = authors_clover()
     data = generate(slices.forward(paper_config(), "clover"), threads=2)

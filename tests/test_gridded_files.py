@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import imfg
-from tests.support import assert_close, public_data, smooth_crowd
+from tests.support import assert_close, public_data, smooth_crowd, smooth_game
 from tests.walkers import assert_same_crowd
 
 NAMES = ["initial_density", "target_density", "obstacle", "density", "flux_x", "flux_y"]
@@ -136,6 +136,59 @@ def test_gaps_and_densities_of_zero_or_less_are_counted(clean, tmp_path):
 )
 def test_a_broken_balance_is_reported_with_its_cause(clean, change, cause):
     assert cause in imfg.convert(change(clean)).attrs["report"]
+
+
+def test_invert_warns_of_a_plain_slip_too(clean):
+    with pytest.warns(UserWarning, match="flux_y has the wrong sign"):
+        imfg.invert(clean.assign(flux_y=-clean["flux_y"]), "obstacle", "direct")
+
+
+def test_a_flux_under_an_unknown_name_is_a_warning(clean):
+    with pytest.warns(UserWarning, match="no flux, and these are not used: east, north"):
+        imfg.convert(clean.rename(flux_x="east", flux_y="north"))
+
+
+def test_density_alone_is_told_apart_by_its_mass(clean, tmp_path):
+    density = with_time_zero(clean)["density"].values[0].transpose(1, 2, 0)
+    np.savez(tmp_path / "a.npz", rho=density, dx=1 / 12, dy=0.08, dt=0.15)
+    found = imfg.convert(tmp_path / "a.npz")
+    assert_close(found["density"], clean["density"], 0)
+    assert_close(found["t"], clean["t"], 1e-12)
+    assert_close(found["y"], clean["y"] + 0.4, 1e-12)
+    np.savez(tmp_path / "b.npz", rho=np.random.default_rng(0).random((5, 6, 7)))
+    with pytest.warns(UserWarning, match="which is a guess"):
+        imfg.convert(tmp_path / "b.npz")
+
+
+def test_coordinates_as_a_mesh_or_as_edges(clean, tmp_path):
+    mesh = np.meshgrid(clean["x"], clean["y"])
+    for x, y in (mesh, (np.linspace(-0.5, 0.5, 13), np.linspace(-0.4, 0.4, 11))):
+        np.savez(tmp_path / "a.npz", **arrays(clean) | {"x": x, "y": y})
+        assert_same_crowd(imfg.convert(tmp_path / "a.npz"), clean)
+
+
+def test_a_known_field_follows_its_coordinates(clean):
+    data = LAYOUTS["descending y"](clean)
+    known = (data["obstacle"] + data["y"]).where(data["x"] < -0.4).T
+    result = imfg.invert(data, "obstacle", "direct", known=known)
+    assert_close(result["obstacle"][:, 0], (clean["obstacle"] + clean["y"])[:, 0], 1e-12)
+    for wrong, message in (
+        (known.T.values, "an axis descends"),
+        (known.assign_coords(x=known["x"] + 1), "its x is not the observation's"),
+    ):
+        with pytest.raises(imfg.ImfgError, match=f"known: {message}"):
+            imfg.invert(data, "obstacle", "direct", known=wrong)
+
+
+def test_games_as_people_write_them():
+    game = smooth_game().drop_dims(["t_mid", "x_face", "y_face"], errors="ignore")
+    slow = 1 + 5 * game["obstacle"]
+    expected = imfg.forward(game.assign(metric_xx=slow, metric_xy=0 * slow, metric_yy=slow))
+    plain = game.drop_vars(["metric_xx", "metric_xy", "metric_yy"], errors="ignore")
+    found = imfg.forward(plain.assign(metric=slow).assign_coords(t=np.linspace(0, 0.9, 7)))
+    assert_close(found["density"], expected["density"], 1e-9)
+    with pytest.warns(UserWarning, match="no such field: obstacles"):
+        imfg.forward(game.rename(obstacle="obstacles"))
 
 
 def test_swapped_axes_are_reported():

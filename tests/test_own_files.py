@@ -57,6 +57,9 @@ def test_from_a_game_back_to_its_fields(folder, capsys, cells, crowds):
     assert run("invert", "crowd.nc", "--unknown", "both", "-o", "map.nc", *options) == 0
     assert xr.load_dataset("map.nc").attrs["relative_error"] < 1e-5
     assert run("plot", "crowd.nc", "-o", "crowd.gif") == 0
+    assert run("verify", ".") == 0
+    (folder / "map.nc.checksum.json").unlink()
+    assert run("verify", ".") == 1
     assert run("plot", "map.nc", "--observed", "crowd.nc", "-o", "fit.png") == 0
 
 

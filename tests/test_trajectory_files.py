@@ -56,6 +56,10 @@ TEXTS = {
     + rows(TABLE.assign(id="p" + TABLE["id"].astype(str)), ","),
     "ids with a hash": f"{RATE}frame,x,y,id\n"
     + rows(TABLE.assign(id="ped#" + TABLE["id"].astype(str))[["frame", "x", "y", "id"]], ","),
+    "ids like decimals": f"{RATE}id,frame,x,y\n"
+    + rows(TABLE.assign(id="1." + TABLE["id"].astype(str)), ","),
+    "unix milliseconds": "id,timestamp,x,y\n"
+    + rows(TABLE.assign(frame=1715504400000 + 100 * TABLE["frame"]), ","),
     "frames by ten": "# 100 fps\nid,frame,x,y\n"
     + rows(TABLE.assign(frame=10 * TABLE["frame"]), ","),
     "repeated rows": f"{RATE}id,frame,x,y\n" + rows(pd.concat([TABLE, TABLE[5:40]]), ","),
@@ -153,6 +157,29 @@ def test_doubt_is_a_message_that_names_the_file(tmp_path, text, message):
 def test_a_stated_unit_that_gives_odd_speeds_is_a_warning():
     with pytest.warns(UserWarning, match="check the unit and the frame rate"):
         converted(TABLE, fps=FPS, units="mm")
+
+
+def test_a_frame_rate_that_contradicts_the_time_column_is_a_warning():
+    with pytest.warns(UserWarning, match="frames span 1.2 s, but the time column 3 s"):
+        converted(TABLE.assign(time=TIMED["frame"]), fps=25)
+
+
+def test_stray_positions_never_set_the_region():
+    table = TABLE.copy()
+    table.loc[40, "x"] = 900
+    with pytest.warns(UserWarning, match="2 jumps"):
+        assert imfg.convert(table, fps=FPS)["x"].max() < 6
+    table.loc[41:45, "x"] = -9999
+    with pytest.raises(imfg.ImfgError, match=r"x: runs from -9999 .* give --region"):
+        imfg.convert(table, fps=FPS)
+
+
+@pytest.mark.parametrize("index", [[], ["id", "frame"]])
+def test_trajectories_in_netcdf(tmp_path, index):
+    data = (in_units(100).set_index(index) if index else in_units(100)).to_xarray()
+    data["x"].attrs["units"], data.attrs["fps"] = "cm", FPS
+    data.to_netcdf(tmp_path / "walk.nc")
+    assert_same_crowd(converted(tmp_path / "walk.nc"), CLEAN)
 
 
 def test_too_many_rows_are_refused(tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import os
 import shlex
 import sys
+import warnings
 from importlib import import_module
 
 from imfg.cli.parser import parse
@@ -15,6 +16,7 @@ def main(argv: list[str] | None = None) -> int:
     arguments.command_line = shlex.join(["imfg", *argv])
     # Solvers ask for the threads that they can use; idle ones would spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         import_module(f"imfg.cli.{arguments.command}").run(arguments)
     except ImfgError as error:

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
     record, is_movie = files.record(arguments, data), arguments.output.suffix.lower() == ".gif"
     if is_movie and not arguments.observed:
         with naming(arguments.input):
-            write_checked(arguments.output, partial(pictures.animate, data), record)
+            write_checked(arguments.output, partial(pictures.write_gif, data), record)
     elif "unknown" not in data.attrs:
         raise InputError(f"{arguments.input}: is no result of an inversion; a crowd needs a .gif")
     elif arguments.observed:
@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> None:
         with naming(arguments.observed):
             predicted = predict(observation, data)
         if is_movie:
-            write_checked(arguments.output, partial(pictures.animate, predicted), record)
+            write_checked(arguments.output, partial(pictures.write_gif, predicted), record)
         else:
             write_picture(pictures.plot_fit(observation, predicted), arguments.output, record)
     else:

@@ -1,6 +1,7 @@
 """`imfg.forward`."""
 
 import time
+import warnings
 from typing import Any
 
 import xarray as xr
@@ -9,7 +10,7 @@ from imfg import methods
 from imfg.game import Game, Interaction
 from imfg.io.dataset import read_games
 from imfg.io.results import observation_dataset, on_coordinates_of, run_attributes
-from imfg.io.tidy import tidied
+from imfg.io.tidy import tidied, unknown_fields
 from imfg.settings import Settings, complete
 
 
@@ -24,6 +25,10 @@ def forward(
 ) -> xr.Dataset:
     """The game with its equilibrium density and flux added, for each of its observations."""
     game = tidied(game)
+    if unused := [name for name in unknown_fields(game) if name not in ("uncertainty", "evidence")]:
+        warnings.warn(
+            f"not used, since a game has no such field: {', '.join(unused)}", stacklevel=2
+        )
     games = read_games(game, interaction)
     return solved(games, method, settings, game, threads, method if progress else None)
 

@@ -1,22 +1,24 @@
 """`imfg.invert` and `imfg.predict`."""
 
 import time
+import warnings
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from imfg import methods
 from imfg.errors import InputError
 from imfg.game import Interaction
+from imfg.grid import Grid
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.inverse.unknowns import unknown_named
-from imfg.io.dataset import is_whole_game, read_field, read_flows, read_games, read_grid
+from imfg.io.dataset import is_whole_game, on_cells, read_field, read_flows, read_games, read_grid
 from imfg.io.results import on_coordinates_of, result_dataset, run_attributes
 from imfg.io.tidy import tidied
 from imfg.metrics import error_against
+from imfg.reading.balance import Balance
 from imfg.settings import Settings, complete
 
 
@@ -53,6 +55,18 @@ def inverse_problem(
     return InverseProblem(read_games(blind, interaction), flows, unknown, assumed, visits)
 
 
+def _aligned(settings: Settings, given: xr.Dataset, grid: Grid) -> Settings:
+    """A whole field is placed by its coordinates, since the observation's axes may be reversed."""
+    axes = [index for name, index in given.indexes.items() if str(name).lower() in grid.axis_names]
+    is_reversed = not all(index.is_monotonic_increasing for index in axes)
+    for key in ("start", "known"):
+        if isinstance(settings[key], xr.DataArray) and settings[key].coords.keys() & {"x", "y"}:
+            settings = settings | {key: on_cells(settings[key], grid, key).values}
+        elif is_reversed and getattr(settings[key], "ndim", 0) >= grid.dimension:
+            raise InputError(f"{key}: an axis descends, so give a DataArray with coordinates")
+    return settings
+
+
 def run_inversion(
     observation: xr.Dataset,
     kind: str,
@@ -63,9 +77,11 @@ def run_inversion(
     interaction: Interaction | None = None,
 ) -> xr.Dataset:
     solver = methods.load(methods.INVERSE, method)
-    settings = complete(method, settings)
-    observation = tidied(observation)
+    given, observation = observation, tidied(observation)
+    settings = _aligned(complete(method, settings), given, read_grid(observation))
     problem = inverse_problem(observation, kind, interaction, settings["known"])
+    if not problem.is_conserved and (slip := Balance(observation).slip()):
+        warnings.warn(f"the continuity equation is off; likely cause: {slip}", stacklevel=3)
     truth = read_field(observation, problem.unknown, problem.grid)
     if truth is not None:
         run = replace(run, score=error_against(truth, kind, **(error_measure or {})))
@@ -97,10 +113,9 @@ def predict(
     observation = tidied(observation)
     problem = inverse_problem(observation, result.attrs["unknown"], interaction)
     grid, unknown = problem.grid, problem.unknown
-    for axis in grid.axis_names:
-        mine, theirs = grid.coordinates()[axis], result.coords.get(axis, np.zeros(0))
-        if len(mine) != len(theirs) or not np.allclose(mine, theirs, atol=1e-3 * min(grid.spacing)):
-            raise InputError(f"{axis}: the observation and the result have different cells")
+    result = xr.Dataset(
+        {n: on_cells(result[n], grid, n) for n in unknown.names}, attrs=result.attrs
+    )
     value, games = read_field(result, unknown, grid), with_background(problem).games
     assert value is not None
     weight = float(result.attrs.get("entropy_weight", games[0].entropy_weight))

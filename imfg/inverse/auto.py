@@ -41,4 +41,4 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
         method, solution = "direct", direct.solve(problem, settings, run)
         reason = "the data are complete and show no noise"
     choice: dict[str, float | str] = {"method": method, "chosen_because": reason}
-    return replace(solution, details={"density_noise": noise} | solution.details | choice)
+    return replace(solution, details=solution.details | choice)

@@ -22,6 +22,7 @@ from imfg.solution import Solution, Status
 # If the equations hold this well, the data are an equilibrium and thinner densities are trusted.
 EXACT = 1e-5
 _THINNER = (1e-300, 1e-6, 1e-4)
+_FAINT = 1e-9  # of a regularizer's stiffness, against the misfit's
 _PRICE = 12.0  # of a degree of freedom; high, since these errors are more systematic than random
 _SLOW = 20.0  # the squared angular frequency, over the duration, below which nothing is integrated
 
@@ -47,7 +48,7 @@ class _Fit:
     def plain_solution(self, prior: Prior) -> Array:
         """With so little smoothing that it only decides what the data leave open."""
         model = self.model(prior.start, 1.0)
-        return model.minimize(selection.provisional(model, prior, 1e-9), prior.start, 4)[0]
+        return model.minimize(selection.provisional(model, prior, _FAINT), prior.start, 4)[0]
 
     def settled(self, model: Quadratic, prior: Prior, variance: float) -> tuple[Array, Banded]:
         """The model's Hessian is not quite the residual's derivative, so this repeats."""
@@ -152,10 +153,17 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
         variance = min(variance, integrated.variance(vector, grid.steps))
     model, to_chi_square = integrated.model(vector, variance), 1 / (variance * grid.cell_volume)
     given = 0.0 if settings["weight"] == "auto" else settings["weight"] * to_chi_square
-    prior = selection.choose(model, prior, given, _PRICE)
+    if is_exact and settings["weight"] == "auto":
+        prior = selection.provisional(model, prior, _FAINT / 1000)
+    # Exact data need no more than that faint smoothness, unless something else was asked for.
+    if given or not is_exact or settings["regularizer"] not in ("auto", "smoothness"):
+        prior = selection.choose(model, prior, given, _PRICE)
     if "metric" in prior.fields and not is_exact:
         prior = selection.calibrate(model, prior, ["metric"], rounds=8, inflation=2.0)
     vector, factor = integrated.settled(model, prior, variance)
+
+    if is_exact:
+        factor = _factor_of_ambiguity(model, unchosen, vector) or factor
 
     is_empty = is_nearly_empty(problem, problem.observed, share)
     if is_empty.any() and "obstacle" in prior.fields:
@@ -167,6 +175,17 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     history = {"misfit": np.array([0.5 * grid.cell_volume * np.sum(fit.residual(vector) ** 2)])}
     found = estimate.Estimate(prior, vector, model, factor, is_empty, to_chi_square)
     return estimate.solution(problem, settings, found, Status.CONVERGED, history, details)
+
+
+def _factor_of_ambiguity(model: Quadratic, unchosen: Prior, vector: Array) -> Banded | None:
+    """Exact data have no noise to scale the prior by. What they leave open is as uncertain as the
+    field is rough, so all is scaled until the prior just allows the estimate."""
+    prior = selection.provisional(model, unchosen, _FAINT)
+    gradient, hessian = prior.model(vector, {})
+    excess = float(gradient @ vector) / len(vector)
+    return (
+        Banded((model.hessian + hessian) / excess, prior.band_order(True)) if excess > 1 else None
+    )
 
 
 def _raised_to_bound(prior: Prior, vector: Array, everywhere: _Fit, is_empty: Mask) -> Array:

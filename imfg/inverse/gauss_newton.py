@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -144,17 +145,17 @@ class _Regularization:
         return self.prior
 
 
-def _fit_report(problem: InverseProblem, flows: Array, noise: NoiseModel) -> dict[str, float | str]:
+def _explained(problem: InverseProblem, flows: Array, suffix: str = "") -> dict[str, Any]:
     """The shares of density's variance and of flux's mean square that the equilibria explain."""
-    count, observed, report = problem.grid.centre_count, np.array(problem.observed), {}
+    count, observed, shares = problem.grid.centre_count, np.array(problem.observed), {}
     for name, part in (("density", slice(count)), ("flux", slice(count, None))):
         seen = observed[:, part]
         if np.isfinite(seen).any():
-            spread = np.nanvar(seen) if name == "density" else np.nanmean(seen**2)
-            report[f"{name}_explained"] = 1 - np.nanmean((flows[:, part] - seen) ** 2) / (
-                spread or 1
+            spread = (np.nanvar(seen) if name == "density" else np.nanmean(seen**2)) or 1.0
+            shares[f"{name}_explained{suffix}"] = (
+                1 - np.nanmean((flows[:, part] - seen) ** 2) / spread
             )
-    return report | {"density_noise": noise.deviations[0], "noise_power": noise.density_law.power}
+    return shares
 
 
 def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
@@ -164,6 +165,7 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
     prior = Prior(grid, _sought_fields(problem, settings) + _other_fields(problem))
     regularization, start = _Regularization(prior, settings["weight"]), prior.clip(prior.start)
     state = _State(start, [Equilibrium.of(game, 1e-4) for game in games_for(problem, prior, start)])
+    details = _explained(problem, state.flows, "_at_start")
     tolerance = settings["tolerance"] * np.isfinite(problem.observed).sum()
     steps, misfits, status = list[Array](), [], Status.ITERATION_LIMIT
     with progress(run.label, iterations, "misfit", every=1) as report:
@@ -190,7 +192,8 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
                 status = Status.NO_DESCENT if is_stuck else Status.CONVERGED
                 break
 
-    details = _fit_report(problem, state.flows, noise)
+    details |= _explained(problem, state.flows)
+    details |= {"density_noise": noise.deviations[0], "noise_power": noise.density_law.power}
     if "log_entropy_weight" in prior.fields:
         details["entropy_weight"] = math.exp(prior.value("log_entropy_weight", state.vector).item())
     if initial_name(0) in prior.fields:

@@ -59,7 +59,7 @@ class Audit:
         for file in sorted(path.rglob("*")):
             root = run_folder(file.parent)
             is_planned = root is not None and name_in(root, file) in self.manifest(root)
-            if is_planned or file.name.endswith((".nc", RECORD_SUFFIX)):
+            if is_planned or file.name.endswith(RECORD_SUFFIX) or _says_it_is_ours(file):
                 self.path(file)
         if not self.records:
             raise InputError(f"{path}: holds no file that imfg wrote")
@@ -102,6 +102,19 @@ class Audit:
             source = self._source(name)
             self._source_checksums[name] = sha256(source) if source.is_file() else None
         return self._source_checksums[name]
+
+
+def _says_it_is_ours(path: Path) -> bool:
+    """A NetCDF file that imfg wrote, and that therefore must have a record."""
+    if path.suffix != ".nc" or record_path(path).exists():
+        return False
+    import h5py
+
+    try:
+        with h5py.File(path) as file:
+            return "provenance" in file.attrs
+    except OSError:
+        return False
 
 
 def name_in(root: Path, path: Path) -> str:

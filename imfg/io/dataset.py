@@ -95,6 +95,18 @@ def read_field(data: xr.Dataset, unknown: Unknown, grid: Grid, suffix: str = "")
     return np.array([read_values(data, name + suffix, grid.axis_names) for name in unknown.names])
 
 
+def on_cells(field: xr.DataArray, grid: Grid, name: str) -> xr.DataArray:
+    """With the grid's axes last and ascending, if it lies on the grid's cells."""
+    for axis in grid.axis_names:
+        if axis not in field.coords or axis not in field.dims:
+            raise InputError(f"{name}: has no coordinate {axis}")
+        field, centres = field.sortby(axis), grid.coordinates()[axis]
+        slack = 1e-3 * min(grid.spacing)
+        if field.sizes[axis] != len(centres) or not np.allclose(field[axis], centres, 0, slack):
+            raise InputError(f"{name}: its {axis} is not the observation's")
+    return field.transpose(..., *grid.axis_names)
+
+
 def is_whole_game(data: xr.Dataset) -> bool:
     has_weights = "entropy_weight" in data.attrs and "terminal_weight" in data.attrs
     initial = data.get("initial_density")

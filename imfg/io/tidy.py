@@ -13,8 +13,8 @@ _ALIASES = {
     "density": ("rho",),
     "initial_density": ("rho0", "rho_0", "mu0", "mu_0"),
     "target_density": ("rho1", "rho_1", "mu1", "mu_1"),
-    "flux_x": ("mx", "m_x", "flux"),
-    "flux_y": ("my", "m_y"),
+    "flux_x": ("mx", "m_x", "jx", "j_x", "flux", "m"),
+    "flux_y": ("my", "m_y", "jy", "j_y"),
     "velocity_x": ("vx", "v_x", "u", "velocity"),
     "velocity_y": ("vy", "v_y", "v"),
     "t": ("time",),
@@ -27,6 +27,15 @@ _NAMES |= {name: name for name in (*_OTHER_NAMES, "metric_xx", "metric_xy", "met
 
 def standard_name(name: Any) -> str | None:
     return _NAMES.get(str(name).lower())
+
+
+def unknown_fields(data: xr.Dataset) -> list[str]:
+    """The variables over space whose names mean nothing to imfg."""
+    return [
+        str(name)
+        for name, variable in data.data_vars.items()
+        if not standard_name(name) and any(str(d).lower().startswith("x") for d in variable.dims)
+    ]
 
 
 def _renamed(data: xr.Dataset) -> xr.Dataset:
@@ -65,7 +74,11 @@ def _ascending(data: xr.Dataset) -> xr.Dataset:
 
 def _without_time_zero(data: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
     """Returns the data from the second snapshot on, if the first is the start, and all of them."""
-    if "density" not in data or "t" not in data["density"].dims or not data.sizes["t"]:
+    if "density" not in data:
+        begins_at_zero = "t" in data.indexes and data.sizes["t"] and data["t"].values[0] == 0
+        has_extra_node = begins_at_zero and data.sizes.get("t_mid") != data.sizes["t"]
+        return data.isel(t=slice(1, None)) if has_extra_node else data, data
+    if "t" not in data["density"].dims or not data.sizes["t"]:
         return data, data
     first = data["density"].isel(t=0, drop=True)
     if "initial_density" not in data:
@@ -141,6 +154,14 @@ def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
     notes = [] if notes is None else notes
     data, with_start = _without_time_zero(_ascending(_in_seconds(_renamed(data))), notes)
     grid = read_grid(data)
+    if "metric" in data and grid.dimension == 2:
+        if "metric_xx" in data:
+            raise InputError("metric: is given twice, also as metric_xx")
+        notes.append("the metric is the same in every direction")
+        scalar = data["metric"]
+        data = data.drop_vars("metric").assign(
+            metric_xx=scalar, metric_xy=0 * scalar, metric_yy=scalar
+        )
     if "density" not in data and "source" not in data:
         return data
     moved = {}

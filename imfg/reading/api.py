@@ -1,6 +1,7 @@
 """`imfg.convert`."""
 
 import json
+import math
 import os
 import warnings
 from collections.abc import Sequence
@@ -14,11 +15,11 @@ import xarray as xr
 
 from imfg.errors import InputError, naming
 from imfg.io.dataset import read_grid
-from imfg.io.tidy import standard_name, tidied
+from imfg.io.tidy import standard_name, tidied, unknown_fields
 from imfg.reading import arrays
 from imfg.reading.balance import Balance, balance_notes
 from imfg.reading.counting import observation_of
-from imfg.reading.formats import read_any
+from imfg.reading.formats import read_any, table_in
 from imfg.reading.framing import framed
 from imfg.reading.tables import Table, from_frame
 from imfg.reading.tracks import Tracks, cleaned
@@ -89,7 +90,7 @@ def _content(source: Any, options: Settings) -> Any:
         return read_any(Path(source), options["format"], options["fps"])
     if not isinstance(source, xr.Dataset):
         raise InputError(f"expected a path, a DataFrame or a Dataset, not {type(source).__name__}")
-    return source
+    return table_in(source) or source
 
 
 def _from_tracks(tracks: Tracks, options: Settings, notes: list[str]) -> xr.Dataset:
@@ -115,7 +116,7 @@ def _from_grid(content: Any, options: Settings, notes: list[str]) -> xr.Dataset:
         if options[name] is not None:
             raise InputError(f"{name}: these data are on a grid already, so this option has no use")
     if is_dataset:
-        data = tidied(content, notes)
+        data, unused = tidied(content, notes), unknown_fields(content)
     else:
         if "rhotilde_cell" in content:
             notes.append("the layout of the paper's authors: rows run down y")
@@ -123,9 +124,11 @@ def _from_grid(content: Any, options: Settings, notes: list[str]) -> xr.Dataset:
         region = options["region"] or [-0.5, 0.5]
         spans = {"x": region[:2], "y": region[-2:], "t": options["time"] or [0.0, 1.0]}
         data = arrays.as_dataset(content, spans, notes)
-    if unused := [str(name) for name in data.data_vars if standard_name(name) != name]:
-        notes.append(f"not used: {', '.join(unused)}")
-    data = data.drop_vars(unused)
+        unused = [name for name, v in content.items() if np.size(v) > 1 and not standard_name(name)]
+    if unused:
+        doubt = "" if "flux_x" in data else "warning: there is no flux, and these are "
+        notes.append(f"{doubt}not used: {', '.join(unused)}")
+    data = data.drop_vars([name for name in data.data_vars if standard_name(name) != name])
     data = data.drop_dims([d for d in data.dims if standard_name(d) != d])
     for name in ("density", "initial_density", "target_density"):
         if name in data and "observation" not in data[name].dims:
@@ -140,11 +143,15 @@ def _from_grid(content: Any, options: Settings, notes: list[str]) -> xr.Dataset:
     return data
 
 
+def _rounded(place: float, size: float) -> str:
+    return f"{round(place, 3 - math.floor(math.log10(size))) + 0:.12g}"
+
+
 def _extent(data: xr.Dataset) -> str:
     grid = read_grid(data)
     spans = [*zip(grid.axis_names, grid.lower, grid.size, strict=True)][::-1]
     ranges = [
-        f"{axis} from {round(low, 12) + 0:.4g} to {low + size:.4g} "
+        f"{axis} from {_rounded(low, size)} to {_rounded(low + size, size)} "
         + str(data[axis].attrs.get("units", ""))
         for axis, low, size in [*spans, ("t", grid.start, grid.duration)]
     ]

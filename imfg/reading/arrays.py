@@ -16,6 +16,7 @@ _ATTRIBUTES = ("entropy_weight", "terminal_weight", "mass_factor", "quadrature")
 _COORDINATES = ("t", "t_mid", "x", "y", "x_face", "y_face")
 _IN_TIME = ("density", "flux_x", "flux_y", "velocity_x", "velocity_y", "source")
 _FOR_EACH_CROWD = ("initial_density", "target_density")
+_ROUNDING, _DOUBTFUL = 1e-6, 1e-3  # shares by which a reading breaks the balance
 
 Layout = dict[str, tuple[str, ...]]
 
@@ -56,6 +57,14 @@ def _numeric(name: str, values: Any) -> Any:
     return np.squeeze(values)
 
 
+def _axis_of(values: Any) -> Any:
+    """A coordinate from itself, or from its part of a mesh."""
+    for line in (values[0], values[:, 0]) if values.ndim == 2 else ():
+        if np.ptp(line) > 0:
+            return line
+    return np.atleast_1d(values)
+
+
 def _dimensions(name: str, shape: Sequence[int], sizes: dict[str, int]) -> tuple[str, ...] | None:
     """Of an array whose axes lie in the density's order, or None if it does not fit."""
     skipped = (
@@ -93,7 +102,9 @@ def _layouts(fields: Arrays, coordinates: Arrays) -> Iterator[Layout]:
         for order in dict.fromkeys([axes, time_last, *permutations(axes)]):
             sizes = dict(zip(order, shape, strict=True))
             layout = {name: _dimensions(name, v.shape, sizes) for name, v in fields.items()}
-            fits = all(len(coordinates.get(a, range(n))) == n for a, n in sizes.items())
+            fits = all(
+                len(coordinates.get(a, range(n))) in (n, n + (a in "xy")) for a, n in sizes.items()
+            )
             if fits and all(layout.values()):
                 found = {
                     p for n, v in fields.items() for p in zip(layout[n] or (), v.shape, strict=True)
@@ -105,12 +116,15 @@ def _layouts(fields: Arrays, coordinates: Arrays) -> Iterator[Layout]:
 def _with_coordinates(data: xr.Dataset, given: Arrays, spans: dict[str, Any]) -> xr.Dataset:
     coordinates = {name: given[name] for name in given if data.sizes.get(name) == len(given[name])}
     for axis in data["density"].dims:
-        if axis in spans and axis not in coordinates:
+        if axis in ("x", "y") and len(given.get(axis, ())) == data.sizes[axis] + 1:
+            coordinates[axis] = (given[axis][:-1] + given[axis][1:]) / 2  # from the cells' edges
+        elif axis in spans and axis not in coordinates:
             (low, high), count = spans[axis], data.sizes[axis]
             has_start = "initial_density" not in data or data.sizes.get("t_mid") == count - 1
             places = np.arange(count) + (0.5 if axis != "t" else 1 - has_start)
-            coordinates[axis] = low + (high - low) * places / max(
-                count - (axis == "t" and has_start), 1
+            spacing = (high - low) / max(count - (axis == "t" and has_start), 1)
+            coordinates[axis] = (
+                places * given[f"d{axis}"] if f"d{axis}" in given else low + spacing * places
             )
     return data.assign_coords(coordinates)
 
@@ -121,7 +135,12 @@ def as_dataset(arrays: Arrays, spans: dict[str, Any], notes: list[str]) -> xr.Da
     fields = {
         name: _numeric(name, v) for name, v in named.items() if name and name != "observation"
     }
-    coordinates = {name: np.atleast_1d(fields.pop(name)) for name in _COORDINATES if name in fields}
+    coordinates = {name: _axis_of(fields.pop(name)) for name in _COORDINATES if name in fields}
+    spacings = {
+        n: _numeric(n, arrays[n]).ravel()
+        for n in ("dx", "dy", "dt")
+        if np.size(arrays.get(n, ())) == 1
+    }
     if "density" not in fields:
         raise InputError(
             f"density: this variable is missing; there are {', '.join(list(arrays)[:20])}"
@@ -132,16 +151,30 @@ def as_dataset(arrays: Arrays, spans: dict[str, Any], notes: list[str]) -> xr.Da
     for layout in _layouts(fields, coordinates):
         data = xr.Dataset({name: (layout[name], fields[name]) for name in fields}, attrs=attributes)
         own_notes = [f"the arrays' axes are read as ({', '.join(layout['density'])})"]
-        data = tidied(_with_coordinates(data, coordinates, spans), own_notes)
-        readings.append((np.nan_to_num(Balance(data).share), data, own_notes))
+        data = tidied(_with_coordinates(data, coordinates | spacings, spans), own_notes)
+        balance = Balance(data)
+        fault = balance.unevenness if np.isnan(balance.share) else balance.share
+        readings.append((max(fault, _ROUNDING), data, own_notes))
     if not readings:
         shapes = ", ".join(f"{name} {np.shape(v)}" for name, v in (fields | coordinates).items())
         raise InputError(f"density: the shapes disagree: {shapes}")
-    # Where shapes leave a doubt, the reading that plainly keeps the continuity equation wins.
+    # Where shapes leave a doubt, the reading that plainly keeps the continuity equation wins;
+    # with no flux, the one that keeps the mass.
     best = min(readings, key=lambda reading: reading[0])
-    _, data, own_notes = best if best[0] < 0.5 * readings[0][0] else readings[0]
+    fault, data, own_notes = best if best[0] < 0.5 * readings[0][0] else readings[0]
     notes += own_notes
-    if lacking := [axis for axis in spans if axis in data.dims and axis not in coordinates]:
+    if fault > _DOUBTFUL and any(
+        other[0] < 2 * fault and other[1] is not data for other in readings
+    ):
+        notes.append(
+            f"warning: {own_notes[0]}, which is a guess; to settle it, give coordinates of "
+            "different lengths, or use NetCDF"
+        )
+    if lacking := [
+        axis
+        for axis in spans
+        if axis in data.dims and axis not in coordinates and f"d{axis}" not in spacings
+    ]:
         ranges = ", ".join(
             f"{axis} from {spans[axis][0]:g} to {spans[axis][1]:g}" for axis in lacking
         )

@@ -52,7 +52,10 @@ class Balance:
         is_alone = _size(self.residual[:, 1:]) < 0.05 * _size(self.residual[:, 0])
         return 1 + extra if is_clear and is_alone and abs(extra) > 1e-3 and extra > -1 else None
 
-    def likely_cause(self) -> str:
+    def slip(self) -> str | None:
+        """A mistake in the data that would explain their imbalance, if there is one."""
+        if not self.share > _BALANCED:
+            return None
         is_known, limit = np.isfinite(self.residual), _EXPLAINED * _size(self.residual)
         columns = np.transpose([spread[is_known] for spread in self.spreads])
         factors = np.linalg.lstsq(columns, -self.rate[is_known])[0]
@@ -79,7 +82,13 @@ class Balance:
                 guesses.append([part.swapaxes(2, 3) for part in self.parts[:0:-1]])
             if min(_size(self.rate + sum(_spreads(self.grid, g))) for g in guesses) < 2 * limit:
                 return "the x and y axes are swapped between density and flux"
-        return "noise, averaging, or people who enter and leave with no `source`"
+        return None
+
+    @property
+    def unevenness(self) -> float:
+        """Of the total mass over time, as a share of it."""
+        masses = np.nanmean(self.parts[0].reshape(*self.parts[0].shape[:2], -1), axis=2)
+        return float(np.nanmean(np.nanstd(masses, axis=1)) / (abs(np.nanmean(masses)) or 1.0))
 
 
 def _spreads(grid: Grid, fluxes: list[Array]) -> list[Array]:
@@ -113,9 +122,10 @@ def balance_notes(data: xr.Dataset) -> list[str]:
             f"mass {start:.6g} at the start and {end:.6g} at the end{net}: drift {drift:.2g}"
         )
     if balance.share > _BALANCED:
+        cause = balance.slip() or "noise, averaging, or people who come and go with no `source`"
         notes.append(
             f"warning: the continuity equation is off by {balance.share:.2g} of its terms; "
-            f"likely cause: {balance.likely_cause()}"
+            f"likely cause: {cause}"
         )
     elif balance.share >= 0:
         notes.append(f"the continuity equation holds to {balance.share:.0e}")

@@ -1,6 +1,7 @@
 """Telling a file's format by its content, and reading it."""
 
 import csv
+import math
 import zipfile
 import zlib
 from pathlib import Path
@@ -12,8 +13,10 @@ import pandas as pd
 import xarray as xr
 from scipy.io.matlab import MatReadError
 
-from imfg.errors import InputError
+from imfg.errors import InputError, naming
 from imfg.io.netcdf import read_dataset
+from imfg.io.tidy import standard_name
+from imfg.limits import check_rows
 from imfg.methods import PEDPY_FORMATS
 from imfg.reading import containers
 from imfg.reading.columns import length_unit_in, names_columns
@@ -63,6 +66,17 @@ def _as_table(arrays: Arrays) -> Table | None:
     return table
 
 
+def table_in(data: xr.Dataset) -> Table | None:
+    """If the dataset holds trajectories: positions as variables, and no density."""
+    if any(standard_name(name) == "density" for name in data) or not names_columns(list(data)):
+        return None
+    check_rows(math.prod(data.sizes.values()))
+    frame = data.to_dataframe()
+    frame.attrs = {"units": data["x"].attrs.get("units")} if "x" in data else {}
+    frame.attrs |= data.attrs
+    return from_frame(frame)
+
+
 def _is_netcdf4(path: Path) -> bool:
     with h5py.File(path, "r") as file:
         is_tracks = "trajectory" in file and file["trajectory"].dtype.names
@@ -100,4 +114,8 @@ def read_any(
         raise InputError(f"{path}: {error.strerror}") from None
     except (*_DAMAGE, *_DAMAGED_ARCHIVE) as error:
         raise InputError(f"{path}: cannot be read, and may be cut short ({error})") from None
-    return read_dataset(path) if content is None else content
+    if content is None:
+        content = read_dataset(path)
+        with naming(path):
+            return table_in(content) or content
+    return content

@@ -13,6 +13,7 @@ from imfg.reading.tracks import Tracks
 _CELLS, _STEPS = 40, 16  # cells along the longer side
 _MARGIN = 0.08  # of the longer side, around all positions
 _LEAST_CROWD = 0.2  # of its largest size: a crowd smaller than this is outside the default window
+_STRAY = 10.0  # the whole extent may be this many times that of nine tenths of the positions
 _SCOTT_SHARE = 0.4  # of Scott's rule, which is meant for one smooth hill and would blur walls
 
 
@@ -37,6 +38,17 @@ def _window(tracks: Tracks, given: Sequence[float] | None) -> tuple[float, float
     return float(start), float(end), mean
 
 
+def _refuse_strays(position: Array, low: Array, high: Array) -> None:
+    sample = position[:, :: max(position.shape[1] // 100_000, 1)]
+    usual, widest = np.quantile(sample, [0.05, 0.95], axis=1), int(np.argmax(high - low))
+    if 0 < _STRAY * np.ptp(usual, axis=0).max() < (high - low)[widest]:
+        raise InputError(
+            f"{'yx'[widest - len(low)]}: runs from {low[widest]:g} to {high[widest]:g} m, but nine "
+            f"tenths lie from {usual[0, widest]:.4g} to {usual[1, widest]:.4g}; remove the stray "
+            "positions, or give --region"
+        )
+
+
 def framed(
     tracks: Tracks,
     grid: Sequence[int] | None,
@@ -53,6 +65,7 @@ def framed(
     if region:
         low, high = np.reshape(region, (-1, 2))[::-1].T
     else:
+        _refuse_strays(tracks.position, low, high)
         margin = _MARGIN * (high - low).max()
         if not margin > 0:
             raise InputError("x: everyone stands on one spot, so there is no region to map")

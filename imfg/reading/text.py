@@ -164,7 +164,7 @@ def _chunks(file: IO[str], layout: _Layout, id_place: int) -> Iterator[pd.DataFr
             decimal=layout.decimal,
             names=names,
             skipinitialspace=True,
-            dtype={id_place: "category"},
+            dtype={id_place: str},
             na_values={place: [""] if place == id_place else _MISSING for place in names},
             keep_default_na=False,
             chunksize=_CHUNK_VALUES // layout.width,

@@ -12,6 +12,7 @@ from imfg.reading.tables import Table
 
 _PLAUSIBLE_SPEEDS = (0.02, 12.0)  # in m/s, for the fastest tenth of the steps
 _DATE = 1e8  # more seconds than this are counted from 1970
+_JUMP = 30.0  # times the speed of that fastest tenth
 _GAP, _LONG_GAP = 1.5, 10.0  # in usual intervals; a long gap also lasts over a second
 
 
@@ -33,10 +34,18 @@ def _seconds(table: Table, fps: float | None, notes: list[str]) -> Array:
             raise InputError(f"fps: {rate:g} is not a frame rate")
         other = f", in place of the file's {table.fps:g}" if table.fps not in (None, rate) else ""
         notes.append(f"{rate:g} frames a second{other}")
-        return table.values["frame"] / rate
+        seconds = table.values["frame"] / rate
+        if "time" in table.values and (times := table.values["time"]).size:
+            span = (np.nanmax(times) - np.nanmin(times)) * SECONDS.get(
+                table.units["time"] or "s", 1
+            )
+            if abs(span - (mine := np.nanmax(seconds) - np.nanmin(seconds))) > 0.05 * mine:
+                notes.append(f"warning: the frames span {mine:g} s, but the time column {span:g} s")
+        return seconds
     if "time" not in table.values:
         raise InputError("fps: the file gives frames but no frame rate; give it with --fps")
-    unit = table.units["time"] or "s"
+    is_date_in_ms = np.any(table.values["time"][:100] > 1000 * _DATE)
+    unit = table.units["time"] or ("ms" if is_date_in_ms else "s")
     if unit not in SECONDS:
         raise InputError(f"time: its unit {unit!r} is not one of {', '.join(SECONDS)}")
     notes.append(f"times from the time column, in {unit}" + ("; --fps is not used" if fps else ""))
@@ -76,9 +85,22 @@ def _check_speeds(time: Array, position: Array, steps: Any, is_stated: bool) -> 
     if not is_stated:
         raise InputError(
             f"x: has no unit, and in metres people would move at {fast:.3g} m/s; give the unit "
-            "with --units, and check the frame rate"
+            "with --units. Check the frame rate or the time's unit too, and the columns' order"
         )
     return f"warning: people move at up to about {fast:.3g} m/s; check the unit and the frame rate"
+
+
+def _jumps(position: Array, intervals: Array, is_joined: Mask, notes: list[str]) -> Mask:
+    """The steps that nobody could walk, as to a stray position or a code for "missing"."""
+    speeds = np.sqrt(sum(np.diff(axis) ** 2 for axis in position)) / np.where(
+        is_joined, intervals, np.inf
+    )
+    fast = np.quantile(speeds[is_joined][:: max(len(speeds) // 100_000, 1)], 0.9)
+    is_jump = speeds > max(_JUMP * fast, _PLAUSIBLE_SPEEDS[1]) if fast else speeds < 0
+    if count := int(is_jump.sum()):
+        jumps = f"{count:,} jumps at up to {speeds.max():.3g} m/s"
+        notes.append(f"warning: {jumps} count as leaving and coming back")
+    return is_jump
 
 
 def cleaned(table: Table, fps: float | None, units: str | None) -> Tracks:
@@ -113,6 +135,7 @@ def cleaned(table: Table, fps: float | None, units: str | None) -> Tracks:
     is_joined = is_same & (intervals <= max(_LONG_GAP * usual, 1.0))
     _count(notes, (is_joined & (intervals > _GAP * usual)).sum(), "short gaps are bridged")
     _count(notes, (is_same & ~is_joined).sum(), "long gaps count as leaving and coming back")
+    is_joined &= ~_jumps(position, intervals, is_joined, notes)
     is_used = np.append(is_joined, False) | np.append(False, is_joined)
     _count(notes, (~is_used).sum(), "tracks of one point are left out")
     notes.append(_check_speeds(time, position, np.flatnonzero(is_joined), is_stated))

@@ -4,17 +4,21 @@ import xarray as xr
 
 from imfg.coarsening import coarsened
 from imfg.equilibrium.api import forward
-from imfg.io.dataset import games_dataset
+from imfg.inverse.unknowns import unknown_named
+from imfg.io.dataset import field_variables, games_dataset
 from workflow.games import Entry, build_games
 from workflow.job import Job
+from workflow.slices import unknown_of
 
 
 def generate(settings: Entry, threads: int) -> xr.Dataset:
     game, factor = settings["game"], settings["refinement"]
-    fine = games_dataset(
-        build_games(game | {key: factor * game[key] for key in ("cells", "steps")})
-    )
-    crowd = forward(fine, settings["method"], threads=threads, progress=True, **settings["solver"])
+    games = build_games(game | {key: factor * game[key] for key in ("cells", "steps")})
+    solver = {"threads": threads, "progress": True, **settings["solver"]}
+    crowd = forward(games_dataset(games), settings["method"], **solver)
+    # The truth is kept even if it is flat, as a thin wall is on a grid too coarse for it.
+    unknown = unknown_named(unknown_of(game), games[0].grid)
+    crowd.update(field_variables(unknown, games[0].grid, unknown.value_in(games[0])))
     return coarsened(crowd, factor, factor) if factor > 1 else crowd
 
 
