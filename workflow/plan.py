@@ -8,9 +8,8 @@ from pathlib import Path
 
 from imfg import methods
 from imfg.io.checksums import digest_of
-from imfg.limits import factor_bytes
 from imfg.schema import read_yaml
-from workflow import slices
+from workflow import costs, slices
 from workflow.slices import Config
 from workflow.sources import BASE, code_checksums
 
@@ -38,8 +37,6 @@ OUTPUTS = {
 }
 FILE_STAGES = ("convert", "recover", "map", "fit", "account")
 THEOREMS = ("convexity", "derivative", "identifiability", "unrolling", "rate", "conditioning")
-# Work, size and factor. A file's grid is not known until it is read, so this allows for 96x96x24.
-_FILE_COSTS = 2e10, 96 * 96 * 24, factor_bytes((96, 96), 24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,30 +96,8 @@ def _paper_values() -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def _forward_work(settings: Config) -> float:
-    return _size(settings["game"]) * float(settings["solver"].get("iterations", 10_000))
-
-
-def _factor_bytes(chain: Config) -> int:
-    game, fine = chain["forward"]["game"], chain["forward"]["refinement"]
-    if chain["forward"]["method"] == "fista" and chain["invert"]["method"] == "agm":
-        return 0
-    cells = [fine * game["cells"]] * game["dimension"]
-    return len(game["pairs"]) * factor_bytes(cells, fine * game["steps"])
-
-
-def _size(game: Config) -> int:
-    return int(game["cells"] ** game["dimension"] * game["steps"] * len(game["pairs"]))
-
-
 def _largest(jobs: tuple[PlannedJob, ...]) -> int:
     return max((job.size for job in jobs), default=0)
-
-
-def _inversion_work(chain: Config) -> float:
-    solver = chain["invert"]["solver"]
-    passes = 2.0 * solver["inner_steps"] * solver["iterations"] if solver else 80_000.0
-    return _size(chain["forward"]["game"]) * passes
 
 
 class Plan:
@@ -157,11 +132,11 @@ class Plan:
     def _add_case(self, name: str) -> None:
         chain, game = slices.chain(self.config, name), self.config["cases"][name]["game"]
         generator, solver = _solver_modules(chain)
-        planned = partial(PlannedJob, size=_size(chain["forward"]["game"]))
-        work = _forward_work(chain["forward"])
+        planned = partial(PlannedJob, size=costs.size(chain["forward"]["game"]))
+        work = costs.forward_work(chain["forward"])
         clean = self._add(planned("forward", game, chain["forward"], (), (generator,), work))
         data = self._add(planned("noise", name, chain["noise"], (clean,)))
-        work = _inversion_work(chain)
+        work = costs.inversion_work(chain)
         result = self._add(planned("invert", name, chain["invert"], (data,), (solver,), work))
         errors = slices.errors(self.config, name)
         cold_iterations = errors.get("cold_solver", {}).get("iterations", 0)
@@ -188,9 +163,9 @@ class Plan:
         solver = methods.INVERSE[settings["recover"]["method"]]
 
         def add(stage: str, *needs: PlannedJob, solvers: tuple[str, ...] = ()) -> PlannedJob:
-            costs = _FILE_COSTS if stage in ("convert", "recover", "fit") else ()
+            guess = costs.OF_A_FILE if stage in ("convert", "recover", "fit") else ()
             return self._add(
-                PlannedJob(stage, name, settings.get(stage, {}), needs, solvers, *costs)
+                PlannedJob(stage, name, settings.get(stage, {}), needs, solvers, *guess)
             )
 
         observation = add("convert")
@@ -217,9 +192,12 @@ class Plan:
                 for m in experiment.get("methods", ["agm"])
             ]
             solvers = tuple(sorted({module for one in chains for module in _solver_modules(one)}))
-            settings, work = {"case": case, "variants": chains}, sum(map(_inversion_work, chains))
-            size = max(_size(one["forward"]["game"]) for one in chains)
-            sizes = size, max(map(_factor_bytes, chains))
+            settings, work = (
+                {"case": case, "variants": chains},
+                sum(map(costs.inversion_work, chains)),
+            )
+            size = max(costs.size(one["forward"]["game"]) for one in chains)
+            sizes = size, max(map(costs.factor_size, chains))
             runs.append(
                 PlannedJob("variants", f"{name}/{case}", settings, (), solvers, work, *sizes)
             )
@@ -230,9 +208,9 @@ class Plan:
         paper, needs = {row["case"]: float(row["paper"]) for row in errors}, []
         for case in self.cases:
             chain, data = slices.chain(self.config, case, "auto"), self.jobs["noise", case]
-            costs = _inversion_work(chain), data.size, _factor_bytes(chain)
+            guess = costs.inversion_work(chain), data.size, costs.factor_size(chain)
             job = PlannedJob(
-                "auto", case, chain["invert"], (data,), _solver_modules(chain)[1:], *costs
+                "auto", case, chain["invert"], (data,), _solver_modules(chain)[1:], *guess
             )
             needs += [self.jobs["invert", case], self._add(job)]
         settings = {"paper": [[case, paper.get(case)] for case in self.cases]}
