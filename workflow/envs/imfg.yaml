@@ -3,13 +3,17 @@
 channels: [conda-forge]
 dependencies:
   - python>=3.11
+  - h5py
   - jsonschema>=4.18
   - matplotlib-base>=3.9
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.0
+  - pandas>=2.2
+  - pillow
   - pyyaml>=6
   - scipy>=1.13
+  - shapely>=2
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.1
