@@ -89,7 +89,14 @@ def _show_marks(axes: Axes, marks: xr.DataArray) -> None:
 
 def _show_plane(row: Any, name: str, maps: xr.Dataset, walls: list[Any], tracks: Any) -> None:
     is_shown = ~maps["evidence"].isin(list(_UNMEASURED)) if "evidence" in maps else True
-    plot.show_map(row[0], maps[name].where(is_shown), name.replace("_", " "), plot.SYMBOLS[name])
+    value = maps[name].where(is_shown)
+    low, high = float(value.min()), float(value.max())
+    if "uncertainty" in maps:
+        # Differences far below the uncertainty must not fill the colour scale.
+        margin = max(float(maps["uncertainty"].where(is_shown).median()) - (high - low) / 2, 0)
+        low, high = low - margin, high + margin
+    limits = {"vmin": low, "vmax": high} if low < high else {}
+    plot.show_map(row[0], value, name.replace("_", " "), plot.SYMBOLS[name], **limits)
     if "uncertainty" in maps:
         spread, look = (
             maps["uncertainty"].where(is_shown),

@@ -7,6 +7,7 @@ from PIL import Image
 
 from imfg.cli import main
 from imfg.errors import InputError
+from imfg.pictures import plot_result
 from tests.pipeline import imfg, made_files, paper_config, snakemake, tiny_config
 from tests.support import smooth_crowd, smooth_game
 from tests.walkers import walkers
@@ -45,6 +46,15 @@ def test_from_trajectories_to_pictures(folder, capsys):
     assert run("plot", "map.nc", "--observed", "walk.nc", "-o", "predicted.gif") == 0
     assert Image.open("predicted.gif").n_frames == 6
     assert run("verify", folder) == 0
+
+
+def test_a_map_shows_neither_unvisited_cells_nor_differences_below_its_uncertainty():
+    field = 1e-6 * smooth_game()["obstacle"]
+    evidence = (field["x"] > 0.3).astype(int).broadcast_like(field)
+    maps = {"obstacle": field, "uncertainty": 0.5 + 0 * field, "evidence": evidence}
+    (image,) = plot_result(xr.Dataset(maps, attrs={"unknown": "obstacle"})).axes[0].images
+    assert np.ptp(image.get_clim()) == pytest.approx(1)
+    np.testing.assert_array_equal(image.get_array().mask, evidence == 1)
 
 
 @pytest.mark.parametrize(("cells", "crowds"), [((20,), 3), ((10, 12), 4)])

@@ -105,7 +105,8 @@ def _line_search(
         vector = state.vector + length * step
         try:
             moves = zip(state.equilibria, games_for(problem, prior, vector), changes, strict=True)
-            equilibria = [old.moved(game, length * change, accuracy) for old, game, change in moves]
+            with np.errstate(all="ignore"):  # a trial that overflows ends in the error below
+                equilibria = [old.moved(game, length * move, accuracy) for old, game, move in moves]
         except SolverError:
             length /= 3
             continue
