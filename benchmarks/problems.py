@@ -45,9 +45,9 @@ class Benchmark:
         game = reference.like(self.games[0])
         return self.grid.join(reference.fista(game, iterations, *steps, *floors, self._kappa(s)))
 
-    def agm(self, iterations: int, threads: int = 1) -> Any:
+    def agm(self, iterations: int) -> Any:
         problem = InverseProblem(self.games, self.observed, self.unknown)
-        return agm.solve(problem, self.settings | {"iterations": iterations}, Run(threads)).value
+        return agm.solve(problem, self.settings | {"iterations": iterations}, Run()).value
 
     def agm_seconds(self, iterations: int, threads: int = 1) -> Any:
         """Of each iteration after the first two, which also pay for touching fresh memory."""

@@ -44,11 +44,9 @@ def sample_agents(crowd: xr.Dataset, count: int, seed: int = 0) -> pd.DataFrame:
     cells = generator.choice(start.size, count, p=start.ravel() / start.sum())
     at = np.array(np.unravel_index(cells, grid.cells)) + generator.random((grid.dimension, count))
     densities, *fluxes = grid.split(flow)
+    walls = [[(int(a == b),) * 2 for a in range(grid.dimension)] for b in range(grid.dimension)]
     frames = [at]
     for step, (old, new) in enumerate(zip([start, *densities], densities, strict=False)):
-        walls = [
-            [(int(a == axis),) * 2 for a in range(grid.dimension)] for axis in range(grid.dimension)
-        ]
         walled = [np.pad(flux[step], wall) for flux, wall in zip(fluxes, walls, strict=True)]
         pace = np.quantile(abs(_velocity(grid, (old + new) / 2, walled, at)), 0.9) * grid.dt
         moves = _FRAMES_PER_STEP * (1 + int(pace / _MOST_CELLS_PER_MOVE / _FRAMES_PER_STEP))

@@ -5,7 +5,7 @@ the interior faces across its axis, and everything meets at the centres. Axis 0 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,6 +94,10 @@ class Grid:
         ends = np.cumsum([math.prod(shape) for shape in self.shapes])
         parts = np.split(flow, ends[:-1])
         return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
+
+    def split_all(self, flows: Iterable[Array]) -> list[Array]:
+        """Density and each flux of several flows, as (observation, t, ...)."""
+        return [np.array(part) for part in zip(*map(self.split, flows), strict=True)]
 
     def join(self, parts: Sequence[Array]) -> Array:
         return np.concatenate([np.ravel(part) for part in parts])

@@ -60,7 +60,7 @@ def _track_lines(tracks: Any, **options: Any) -> Any:
     from imfg.reading.api import read_tracks
 
     read = read_tracks(tracks, **options)
-    number = np.cumsum(~np.append(False, read.is_joined))
+    number = np.cumsum(read.is_first)
     rows = np.flatnonzero(number % max(number[-1] // _MOST_TRACKS, 1) == 0)
     return np.insert(
         read.position[::-1, rows], np.flatnonzero(np.diff(number[rows])) + 1, np.nan, 1

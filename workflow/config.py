@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from imfg.errors import InputError
+from imfg.errors import InputError, naming
 from imfg.limits import check_factor_size, check_size
 from imfg.methods import DEFAULT_INVERSE
 from imfg.schema import checked, read_yaml, suggestion
@@ -26,7 +26,7 @@ def checked_config(given: Config, origin: str) -> Config:
     schema = read_yaml(Path(__file__).parent / "schemas" / "config.yaml")
     schema["$defs"] |= definitions()
     config: Config = checked(given, schema, origin)
-    try:
+    with naming(origin):
         _check_references(config)
         for name, entry in config["files"].items():
             _check_file(entry, f"files.{name}")
@@ -41,8 +41,6 @@ def checked_config(given: Config, origin: str) -> Config:
                         config["cases"][case]["game"],
                     )
                     _check_game(varied, game, f"{where}.variants.{label}")
-    except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
     return config
 
 
@@ -75,14 +73,12 @@ def _check_game(config: Config, name: str, where: str) -> None:
     game, factor = slices.forward(config, name)["game"], config["generator"]["refinement"]
     if ("obstacle" in game) == ("metric" in game):
         raise InputError(f"{where}: needs either an obstacle or a metric, which is then sought")
-    try:
+    with naming(where):
         fine = [factor * game["cells"]] * game["dimension"], factor * game["steps"]
         check_size(*fine, len(game["pairs"]))
         if config["generator"]["method"] == "newton":
             check_factor_size(*fine)
         build_games(game | {"cells": min(game["cells"], _TRIAL_CELLS)})
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _check_file(entry: Config, where: str) -> None:

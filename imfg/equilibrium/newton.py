@@ -148,7 +148,7 @@ class Newton:
         raise SolverError(f"Newton's method did not settle in {limit} steps")
 
 
-def _status(newton: Newton, point: Iterate, moves: list[float], goal: float) -> Status | None:
+def _status(point: Iterate, moves: list[float], goal: float) -> Status | None:
     """Where regions are empty, their rounding error is no reason to go on."""
     if point.barrier > LAST_BARRIER:
         return None
@@ -178,7 +178,7 @@ def solve(game: Game, settings: Settings, threads: int = 1, label: str | None = 
             if residual.stationarity <= goal and move < 1e-4:
                 status = Status.CONVERGED
                 break
-            if stopped := _status(newton, point, moves, settings["tolerance"]):
+            if stopped := _status(point, moves, settings["tolerance"]):
                 status = stopped
                 break
     objectives, residuals = np.transpose(history)

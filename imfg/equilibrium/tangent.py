@@ -42,6 +42,12 @@ def from_centres(grid: Grid, density: Array, flux: Array) -> Array:
     return grid.join([grid.interpolate_adjoint(p, a) for a, p in enumerate((density, *flux))])
 
 
+def kinetic_gradient(grid: Grid, metric: Array, velocity: Array) -> Array:
+    """In the flow. It is linear in the metric."""
+    momentum = lowered(metric, velocity)
+    return from_centres(grid, -0.5 * (velocity * momentum).sum(axis=0), momentum)
+
+
 class Tangent:
     """`curvature` is that of the costs of density: on the nodes, then between them."""
 

@@ -14,13 +14,12 @@ from imfg.solution import Solution
 _NOISE, _ROUGHNESS = 1e-3, 2e-2
 
 
-def _objection_to_data(problem: InverseProblem, noise: float) -> str | None:
-    grid = problem.grid
-    share = noise / np.nanmean([grid.split(flow)[0] for flow in problem.observed])
+def _objection_to_data(problem: InverseProblem) -> str | None:
     if not np.isfinite(problem.observed).all():
         return "some density or flux is not observed"
     if problem.visits is not None:
         return "the density comes from counting people"
+    share = density_noise(problem) / np.nanmean(problem.grid.split_all(problem.observed)[0])
     if share > (_ROUGHNESS if problem.is_conserved else _NOISE):
         return f"the noise is about {share:.1%} of the mean density"
     return None
@@ -33,8 +32,7 @@ def _objection_to_game(problem: InverseProblem, settings: Settings) -> str | Non
 
 
 def solve(problem: InverseProblem, settings: Settings, run: Run) -> Solution:
-    noise = density_noise(problem)
-    reason = _objection_to_data(problem, noise) or _objection_to_game(problem, settings)
+    reason = _objection_to_data(problem) or _objection_to_game(problem, settings)
     if reason:
         method, solution = "gauss-newton", gauss_newton.solve(problem, settings, run)
     else:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, sparse
 
-from imfg.equilibrium.tangent import at_centres, from_centres, lowered
+from imfg.equilibrium.tangent import at_centres, from_centres, kinetic_gradient
 from imfg.game import Game
 from imfg.grid import Array, Grid, along
 from imfg.inverse.unknowns import Metric, Obstacle, Unknown
@@ -97,9 +97,9 @@ def conditions(game: Game, observed: Array, unknown: Unknown, least_share: float
     if Obstacle(grid) not in sought:
         total += on_density @ (running * game.obstacle).ravel()
     if Metric(grid) not in sought:
-        momenta = lowered(game.metric, velocity)
-        total += momentum @ from_centres(grid, -0.5 * (velocity * momenta).sum(axis=0), momenta)
+        total += momentum @ kinetic_gradient(grid, game.metric, velocity)
     else:
+        # Zero, but NaN wherever the velocity is unseen.
         total += momentum @ from_centres(grid, 0 * velocity.sum(axis=0), 0 * velocity)
     blocks: list[list[Matrix]] = [[], []]
     for block, speeds in zip(blocks, (np.nan_to_num(velocity), calm), strict=True):

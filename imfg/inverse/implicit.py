@@ -7,7 +7,7 @@ import numpy as np
 
 from imfg.equilibrium.cholesky import Cholesky
 from imfg.equilibrium.newton import LAST_BARRIER, Iterate, Newton, softly
-from imfg.equilibrium.tangent import Tangent, at_centres, from_centres, lowered
+from imfg.equilibrium.tangent import Tangent, at_centres, kinetic_gradient
 from imfg.game import Game
 from imfg.grid import Array
 from imfg.inverse.conditions import metric_forces
@@ -101,8 +101,7 @@ class Derivative:
         if "obstacle" in change:
             grid.split(force)[0][game.running_nodes] += change["obstacle"][0]
         if "metric" in change:
-            momentum = lowered(change["metric"], tangent.velocity)
-            force += from_centres(grid, -0.5 * (tangent.velocity * momentum).sum(axis=0), momentum)
+            force += kinetic_gradient(grid, change["metric"], tangent.velocity)
         if "log_entropy_weight" in change:
             force += change["log_entropy_weight"].item() * self._entropy_force
         if "log_initial" in change:

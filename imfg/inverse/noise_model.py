@@ -33,14 +33,9 @@ def white_noise(values: Array, axes: list[int], where: Array | None = None) -> f
     return math.nan
 
 
-def _parts(problem: InverseProblem, flows: list[Array]) -> list[Array]:
-    """Density and each flux, as (observation, t, *cells)."""
-    return [np.array(part) for part in zip(*map(problem.grid.split, flows), strict=True)]
-
-
 def density_noise(problem: InverseProblem) -> float:
     """Where there are people: elsewhere it may be clipped, or there is nothing to count."""
-    density = _parts(problem, problem.observed)[0]
+    density = problem.grid.split_all(problem.observed)[0]
     axes, smooth = list(range(1, density.ndim)), density.copy()
     is_known = np.isfinite(density)
     for axis in axes[1:]:
@@ -51,7 +46,7 @@ def density_noise(problem: InverseProblem) -> float:
 
 def clipping_floor(problem: InverseProblem) -> float | None:
     """Counts of people pile up at zero too, but they keep the continuity equation."""
-    density = _parts(problem, problem.observed)[0]
+    density = problem.grid.split_all(problem.observed)[0]
     floor = float(np.nanmin(density))
     return floor if np.sum(density == floor) >= 5 and not problem.is_conserved else None
 
@@ -149,7 +144,7 @@ class NoiseModel:
                 self._laws.append((group, law))
                 self.deviations.append(math.sqrt(np.mean(sizes**2)))
                 information[:, group] = law.information
-        scaled = _parts(problem, list(np.where(is_sample, errors * np.sqrt(information), np.nan)))
+        scaled = grid.split_all(np.where(is_sample, errors * np.sqrt(information), np.nan))
         volumes = [correlation_volume(part) for part in scaled if np.isfinite(part).any()]
         self.correlation_volume = float(np.mean(volumes))
         self.weights = self._is_seen * information / self.correlation_volume

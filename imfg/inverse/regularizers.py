@@ -72,22 +72,19 @@ class TotalVariation:
         self._slopes, self._axes = sparse.vstack(slopes, format="csr"), grid.dimension
         self._transposed = self._slopes.T.tocsr()
 
-    def _lengths(self, value: Array) -> Array:
+    def _slopes_and_lengths(self, value: Array) -> tuple[Array, Array]:
         slopes = (self._slopes @ value.ravel()).reshape(self._axes, -1)
-        return np.sqrt(np.square(slopes).sum(axis=0) + self._rounding**2)
+        return slopes, np.sqrt(np.square(slopes).sum(axis=0) + self._rounding**2)
 
     def penalty(self, value: Array) -> float:
-        return self._area * float((self._lengths(value) - self._rounding).sum())
+        return self._area * float((self._slopes_and_lengths(value)[1] - self._rounding).sum())
 
     def model(self, value: Array, memory: Memory) -> tuple[Array, Matrix]:
         """Chan, Golub and Mulet's: the slope's direction is an unknown of its own, that lags.
 
         The first matrix touches the penalty from above, and later ones tend to the Hessian.
         """
-        slopes, lengths = (
-            (self._slopes @ value.ravel()).reshape(self._axes, -1),
-            self._lengths(value),
-        )
+        slopes, lengths = self._slopes_and_lengths(value)
         unit, dual = slopes / lengths, np.zeros_like(slopes)
         if memory:
             change = (slopes - memory["slopes"]) / memory["lengths"]

@@ -12,6 +12,9 @@ from imfg.grid import Array, Grid
 from imfg.inverse.unknowns import Metric, Obstacle, Unknown, eigenvalues
 from imfg.limits import check_size
 
+DIMENSIONS = ("observation", "t", "t_mid", "y", "y_face", "x", "x_face")  # in a variable's order
+GAME_ATTRIBUTES = ("entropy_weight", "terminal_weight", "quadrature", "mass_factor")
+
 
 def flow_dimensions(grid: Grid) -> dict[str, tuple[str, ...]]:
     """Each part of a flow by its variable's name, in the flow's order."""
@@ -173,11 +176,8 @@ def field_variables(unknown: Unknown, grid: Grid, value: Array, suffix: str = ""
 
 
 def flow_variables(grid: Grid, flows: Sequence[Array]) -> dict[str, Any]:
-    parts = zip(*map(grid.split, flows), strict=True)
-    return {
-        name: (dimensions, np.array(part))
-        for (name, dimensions), part in zip(flow_dimensions(grid).items(), parts, strict=True)
-    }
+    parts = zip(flow_dimensions(grid).items(), grid.split_all(flows), strict=True)
+    return {name: (dimensions, part) for (name, dimensions), part in parts}
 
 
 def games_dataset(games: Sequence[Game]) -> xr.Dataset:
@@ -194,5 +194,5 @@ def games_dataset(games: Sequence[Game]) -> xr.Dataset:
     for unknown in (Obstacle(grid), Metric(grid)):
         if not np.array_equal(unknown.value_in(first), unknown.neutral()):
             variables |= field_variables(unknown, grid, unknown.value_in(first))
-    names = ("entropy_weight", "terminal_weight", "quadrature", "mass_factor")
-    return xr.Dataset(variables, grid.coordinates(), {name: getattr(first, name) for name in names})
+    attributes = {name: getattr(first, name) for name in GAME_ATTRIBUTES}
+    return xr.Dataset(variables, grid.coordinates(), attributes)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from imfg.game import Game
 from imfg.inverse.problem import InverseProblem
-from imfg.io.dataset import field_variables, flow_variables, games_dataset
+from imfg.io.dataset import DIMENSIONS, field_variables, flow_variables, games_dataset
 from imfg.settings import Settings
 from imfg.solution import Evidence, Solution
 
@@ -32,9 +32,8 @@ def run_attributes(method: str, settings: Settings, seconds: float) -> dict[str,
 
 def on_coordinates_of(origin: xr.Dataset, made: xr.Dataset) -> xr.Dataset:
     """With their units, and to the last bit, since xarray drops cells whose labels differ."""
-    names = ("observation", "t", "t_mid", "y", "y_face", "x", "x_face")
     shared = [
-        n for n in names if n in origin.coords and origin.sizes.get(n) == made.sizes.get(n, 0)
+        n for n in DIMENSIONS if n in origin.coords and origin.sizes.get(n) == made.sizes.get(n, 0)
     ]
     return made.assign_coords({name: origin[name].variable for name in shared})
 

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from imfg.errors import InputError, naming
-from imfg.io.dataset import read_grid
+from imfg.io.dataset import DIMENSIONS, GAME_ATTRIBUTES, read_grid
 from imfg.io.tidy import standard_name, tidied, unknown_fields
 from imfg.reading import arrays
 from imfg.reading.balance import Balance, balance_notes
@@ -24,9 +24,6 @@ from imfg.reading.framing import framed
 from imfg.reading.tables import Table, from_frame
 from imfg.reading.tracks import Tracks, cleaned
 from imfg.settings import Settings, complete
-
-_KEPT_ATTRIBUTES = ("entropy_weight", "terminal_weight", "mass_factor", "quadrature")
-_ORDER = ("observation", "t", "t_mid", "y", "y_face", "x", "x_face", ...)
 
 
 def convert(
@@ -133,8 +130,8 @@ def _from_grid(content: Any, options: Settings, notes: list[str]) -> xr.Dataset:
     for name in ("density", "initial_density", "target_density"):
         if name in data and "observation" not in data[name].dims:
             data[name] = data[name].expand_dims(observation=data.sizes.get("observation", 1))
-    data = data.transpose(*_ORDER, missing_dims="ignore")
-    data.attrs = {name: data.attrs[name] for name in _KEPT_ATTRIBUTES if name in data.attrs}
+    data = data.transpose(*DIMENSIONS, ..., missing_dims="ignore")
+    data.attrs = {name: data.attrs[name] for name in GAME_ATTRIBUTES if name in data.attrs}
     if "mass_factor" not in data.attrs and (factor := Balance(data).initial_factor()):
         data.attrs["mass_factor"] = float(f"{factor:.7g}")
         notes.append(

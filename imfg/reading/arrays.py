@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from imfg.errors import InputError
+from imfg.io.dataset import GAME_ATTRIBUTES
 from imfg.io.tidy import standard_name, tidied
 from imfg.reading.balance import Balance
 from imfg.reading.containers import Arrays
 
-_ATTRIBUTES = ("entropy_weight", "terminal_weight", "mass_factor", "quadrature")
 _COORDINATES = ("t", "t_mid", "x", "y", "x_face", "y_face")
 _IN_TIME = ("density", "flux_x", "flux_y", "velocity_x", "velocity_y", "source")
 _FOR_EACH_CROWD = ("initial_density", "target_density")
@@ -31,7 +31,7 @@ def from_authors(arrays: Arrays) -> Arrays:
         return np.array([np.squeeze(cell) for cell in cells], dtype=float)
 
     count = arrays["rhotilde_cell"].size
-    density, found = np.moveaxis(stacked("rhotilde_cell"), -1, 1), {}
+    density = np.moveaxis(stacked("rhotilde_cell"), -1, 1)
     found = {"density": density, "initial_density": stacked("rho0_cell")}
     found["target_density"] = stacked("rho1_cell")
     found["flux_x"] = np.moveaxis(stacked("mtilde_cell", -1), -1, 1)
@@ -145,7 +145,7 @@ def as_dataset(arrays: Arrays, spans: dict[str, Any], notes: list[str]) -> xr.Da
         raise InputError(
             f"density: this variable is missing; there are {', '.join(list(arrays)[:20])}"
         )
-    told = {name: np.squeeze(arrays[name]) for name in _ATTRIBUTES if name in arrays}
+    told = {name: np.squeeze(arrays[name]) for name in GAME_ATTRIBUTES if name in arrays}
     attributes = {name: value.item() if value.size == 1 else value for name, value in told.items()}
     readings = []
     for layout in _layouts(fields, coordinates):

@@ -1,5 +1,7 @@
 """How well gridded data keep their mass and the continuity equation, and why not."""
 
+from functools import cached_property
+
 import numpy as np
 import xarray as xr
 
@@ -21,9 +23,7 @@ class Balance:
     def __init__(self, data: xr.Dataset) -> None:
         self.grid = grid = read_grid(data)
         space = ("observation", *grid.axis_names)
-        self.parts = [
-            np.array(p) for p in zip(*map(grid.split, read_flows(data, grid)), strict=True)
-        ]
+        self.parts = grid.split_all(read_flows(data, grid))
         self.initial = read_values(data, "initial_density", space, finite=False)
         self.start = self.initial * float(data.attrs.get("mass_factor", 1))
         self.source = np.zeros_like(self.parts[0])
@@ -35,7 +35,7 @@ class Balance:
         self.spreads = _spreads(grid, self.parts[1:])
         self.residual = self.rate + sum(self.spreads)
 
-    @property
+    @cached_property
     def share(self) -> float:
         """NaN if no equation has all its terms."""
         is_known = np.isfinite(self.residual)

@@ -25,8 +25,7 @@ _MOST_SMALL_CELLS = 2**22
 def _moves(tracks: Tracks, grid: Grid) -> Iterator[tuple[Any, list[Any], list[Any], Any, Any]]:
     """Each straight piece within one time step: its step, its cells at both ends (with a ring of
     cells around the grid), and when its track begins or ends there, whether inside the window."""
-    is_first = ~np.append(False, tracks.is_joined)
-    is_last = ~np.append(tracks.is_joined, False)
+    is_first, is_last = tracks.is_first, tracks.is_last
     for start in range(0, len(tracks.is_joined), _ROWS_AT_ONCE):
         rows = start + np.flatnonzero(tracks.is_joined[start : start + _ROWS_AT_ONCE])
         # Rounded, so that a frame on a time node falls to the same side however it was written.

@@ -19,8 +19,7 @@ _SCOTT_SHARE = 0.4  # of Scott's rule, which is meant for one smooth hill and wo
 
 def _crowd_sizes(tracks: Tracks) -> tuple[Array, Array]:
     """The times at which the number in view changes, and that number after each."""
-    begins = tracks.time[~np.append(False, tracks.is_joined)]
-    ends = tracks.time[~np.append(tracks.is_joined, False)]
+    begins, ends = tracks.time[tracks.is_first], tracks.time[tracks.is_last]
     times = np.unique(np.concatenate([begins, ends]))
     begun, ended = (np.searchsorted(np.sort(part), times, "right") for part in (begins, ends))
     return times, (begun - ended).astype(float)

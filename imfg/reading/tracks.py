@@ -26,6 +26,14 @@ class Tracks:
     people: int
     notes: list[str]
 
+    @property
+    def is_first(self) -> Mask:
+        return ~np.append(False, self.is_joined)
+
+    @property
+    def is_last(self) -> Mask:
+        return ~np.append(self.is_joined, False)
+
 
 def _seconds(table: Table, fps: float | None, notes: list[str]) -> Array:
     rate = fps or table.fps
@@ -96,7 +104,7 @@ def _jumps(position: Array, intervals: Array, is_joined: Mask, notes: list[str])
         is_joined, intervals, np.inf
     )
     fast = np.quantile(speeds[is_joined][:: max(len(speeds) // 100_000, 1)], 0.9)
-    is_jump = speeds > max(_JUMP * fast, _PLAUSIBLE_SPEEDS[1]) if fast else speeds < 0
+    is_jump = speeds > (max(_JUMP * fast, _PLAUSIBLE_SPEEDS[1]) if fast else np.inf)
     if count := int(is_jump.sum()):
         jumps = f"{count:,} jumps at up to {speeds.max():.3g} m/s"
         notes.append(f"warning: {jumps} count as leaving and coming back")
