@@ -180,6 +180,13 @@ def test_a_known_field_follows_its_coordinates(clean):
             imfg.invert(data, "obstacle", "direct", known=wrong)
 
 
+def test_a_field_with_dimensions_but_no_coordinates_follows_their_names():
+    crowd = smooth_crowd((10, 10))
+    known = crowd["obstacle"].where(crowd["x"] < -0.4).drop_vars(["x", "y"])
+    result = imfg.invert(crowd, "obstacle", "direct", known=known.transpose("x", "y"))
+    np.testing.assert_array_equal(result["evidence"] == 3, known.notnull())
+
+
 def test_games_as_people_write_them():
     game = smooth_game().drop_dims(["t_mid", "x_face", "y_face"], errors="ignore")
     slow = 1 + 5 * game["obstacle"]

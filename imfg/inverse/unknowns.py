@@ -150,6 +150,8 @@ def unknown_named(kind: str, grid: Grid) -> Unknown:
 def as_field(unknown: Unknown, given: Any, setting: str) -> Array:
     """From a number for each entry, or from an array over the cells."""
     shape = unknown.neutral().shape
+    if hasattr(given, "dims") and {"x", "y"} <= set(given.dims):
+        given = given.transpose(..., "y", "x")
     values = np.asarray(given, dtype=float)
     if values.size == shape[0] and values.ndim <= 1:
         return np.multiply.outer(values.reshape(-1), np.ones(shape[1:]))
