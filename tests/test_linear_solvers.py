@@ -109,7 +109,7 @@ def test_both_give_the_same_equilibrium(height):
 
 @pytest.mark.slow
 def test_both_give_the_same_inversion_if_the_solves_are_accurate(monkeypatch):
-    for name in ("_FOR_GRADIENT", "_FOR_STEP", "_FOR_HESSIAN"):
+    for name in ("_FOR_GRADIENT", "_FOR_CHANGES", "_FOR_DIRECTIONS"):
         monkeypatch.setattr(f"imfg.inverse.gauss_newton.linearization.{name}", 1e-6)
     crowd = noisy(smooth_crowd((9, 8), 5), 0.02)
     factor, multigrid = (

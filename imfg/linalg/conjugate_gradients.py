@@ -9,6 +9,10 @@ from imfg.grid import Array
 RowMap = Callable[[Array], Array]  # acts on each row
 
 
+def _kept(is_open: Array, *arrays: Array) -> list[Array]:
+    return [array if is_open.all() else array[is_open] for array in arrays]
+
+
 def conjugate_gradients(
     product: RowMap,
     preconditioner: RowMap,
@@ -16,29 +20,38 @@ def conjugate_gradients(
     tolerance: float,
     iterations: int,
     on_indefinite: Callable[[], None] = lambda: None,
+    takes_last_step: bool = False,
 ) -> Array:
     """Solves A x = b for each row b. Both functions act on rows, which SciPy's `cg` cannot.
 
-    A row stops where A has no positive curvature along its direction, and that is reported.
+    The test of the tolerance yields one more direction. If products are cheap, `takes_last_step`
+    uses it. A row stops where A has no positive curvature along its direction, and that is reported.
     """
-    solution, residual = np.zeros_like(right_sides), right_sides.copy()
-    direction = preconditioner(residual)
+    solution, residual = np.zeros_like(right_sides), right_sides
+    rows, direction = np.arange(len(residual)), preconditioner(residual)
     size = np.vecdot(residual, direction)
     goal = tolerance**2 * size
     for iteration in range(iterations):
-        if not (is_open := size > goal).any():
+        is_open = size > (0 if takes_last_step else goal)
+        rows, residual, direction, size, goal = _kept(
+            is_open, rows, residual, direction, size, goal
+        )
+        if not len(rows):
             break
-        image = product(direction[is_open])
-        curvature = np.vecdot(direction[is_open], image)
+        image = product(direction)
+        curvature = np.vecdot(direction, image)
         if (is_bent := curvature <= 0).any():
             on_indefinite()
-            goal[np.flatnonzero(is_open)[is_bent]] = np.inf
             # Before any step, the direction itself still leads downhill.
-            curvature[is_bent] = np.inf if iteration else size[is_open][is_bent]
-        length = (size[is_open] / curvature)[:, None]
-        solution[is_open] += length * direction[is_open]
-        residual[is_open] -= length * image
-        smoothed = preconditioner(residual[is_open])
-        earlier, size[is_open] = size[is_open], np.vecdot(residual[is_open], smoothed)
-        direction[is_open] = smoothed + (size[is_open] / earlier)[:, None] * direction[is_open]
+            curvature[is_bent] = np.inf if iteration else size[is_bent]
+        length = (size / curvature)[:, None]
+        solution[slice(None) if len(rows) == len(solution) else rows] += length * direction
+        rows, residual, direction, earlier, goal = _kept(
+            (size > goal) & ~is_bent, rows, residual - length * image, direction, size, goal
+        )
+        if not len(rows):
+            break
+        smoothed = preconditioner(residual)
+        size = np.vecdot(residual, smoothed)
+        direction = smoothed + (size / earlier)[:, None] * direction
     return solution

@@ -18,8 +18,9 @@ from imfg.linalg.waves import Waves
 from imfg.support.limits import is_middling, linear_solver_for
 from imfg.support.threads import threaded_map
 
-ROUGH = 0.05  # from this tolerance on, a solution is not asked to be more than near
+ROUGH = 0.025  # from this tolerance on, a solution is not asked to be more than near
 _MOST_ITERATIONS, _DELICATE = 300, 1e-4
+_LAST_STEP = 2.0  # a step with the multigrid divides the error by at least about this
 _MOST_CORRECTIONS = 20  # for the shift in a factor
 _SHIFT = 1 + 1e-14  # on the diagonal; without it, rounding could leave K indefinite
 _EVEN = 200.0  # the ratio of the densest to the thinnest cell, up to which waves are faster
@@ -140,11 +141,12 @@ class Multigrid(HessianSolver):
         is_delicate = tolerance < _DELICATE
         product = exact_product if is_delicate else self._stored_product
         preconditioned = partial(self._cycled, product, is_delicate)
+        limits = _LAST_STEP * tolerance, _MOST_ITERATIONS
         solutions = np.vstack([self._padded(self._vortices.step, row) for row in right_sides])
         for solution, row in zip(solutions, right_sides, strict=True):
             rest = row - product(solution[None])
             solution += conjugate_gradients(
-                product, preconditioned, rest, tolerance, _MOST_ITERATIONS
+                product, preconditioned, rest, *limits, takes_last_step=True
             )[0]
         if not np.isfinite(solutions).all():
             raise SolverError("the Hessian is singular to rounding error")

@@ -26,7 +26,9 @@ from imfg.support.threads import Map
 
 _PROBES, _BATCH = 16, 8
 _MOST_DIRECTIONS = 100  # of a table, along which the Hessian is taken
-_FOR_GRADIENT, _FOR_STEP, _FOR_HESSIAN = 3e-3, 0.05, 0.1  # the tolerances of an iterative solver
+# The tolerances of an iterative solver. Its error lies mostly in the flux's checkerboard, which the
+# data weigh far more than it does. That spoils a step through J, but through Jᵀ only a direction.
+_FOR_GRADIENT, _FOR_CHANGES, _FOR_DIRECTIONS = 3e-3, 0.025, 0.12
 # The Hessian along smooth and rough changes, against its diagonal. A crowd responds less to a
 # smooth cost than to a rough one, and forgets a rough initial density at once.
 _SMOOTH_COST, _ROUGH_COST, _SMOOTH_INITIAL = 0.2, 6.0, 16.0
@@ -122,7 +124,7 @@ class Linearization:
 
         def responses(forces: Array) -> Array:
             changes = self._each(
-                Derivative.response, self._derivatives, forces, [_FOR_STEP] * count
+                Derivative.response, self._derivatives, forces, [_FOR_CHANGES] * count
             )
             return np.hstack(list(map(Linear.weighted, self._linear, changes)))
 
@@ -141,7 +143,7 @@ class Linearization:
     def first_order(self, step: Array) -> Array:
         """J times a step, as (observation, value), good enough to start Newton from."""
         strictness = min(one.newton.strictness(one.point) for one in self._equilibria)
-        return np.vstack(list(self._changes(step[None], _FOR_STEP * strictness)))
+        return np.vstack(list(self._changes(step[None], _FOR_CHANGES * strictness)))
 
     def _changes(self, steps: Array, tolerance: float) -> Iterable[Array]:
         """J times each row, for each observation."""
@@ -151,11 +153,11 @@ class Linearization:
 
         return self._each(changes, self._derivatives, self._inputs)
 
-    def _weighted_changes(self, steps: Array, tolerance: float = _FOR_HESSIAN) -> Iterator[Array]:
+    def _weighted_changes(self, steps: Array, tolerance: float = _FOR_CHANGES) -> Iterator[Array]:
         """W J times each row, for each observation."""
         return map(Linear.weighted, self._linear, self._changes(steps, tolerance))
 
-    def _pulled_back(self, rows: Iterable[Array], tolerance: float = _FOR_HESSIAN) -> Array:
+    def _pulled_back(self, rows: Iterable[Array], tolerance: float = _FOR_DIRECTIONS) -> Array:
         """(W J)ᵀ times each row, summed over the observations."""
 
         def gradients(derivative: Derivative, inputs: Matrix, linear: Linear, own: Array) -> Array:
