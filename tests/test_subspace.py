@@ -8,7 +8,7 @@ from imfg.grid import Grid
 from imfg.inverse.bayes.prior import Field, Prior
 from imfg.inverse.bayes.quadratic import Quadratic
 from imfg.inverse.bayes.regularizers import regularizer_named
-from imfg.inverse.gauss_newton.subspace import subspace_step
+from imfg.inverse.gauss_newton.subspace import Products, subspace_step
 from imfg.model.unknowns import PARAMETERS
 
 SIZE = 40
@@ -29,7 +29,7 @@ def share_gained(seed, roughness):
 
     def products(steps):
         images = rough(steps @ root.T)
-        return images, rough(images @ root)
+        return Products(images, images, rough(images @ root))
 
     local = Quadratic(zero, gradient, sparse.eye_array(SIZE, format="csr"), is_coupled=False)
     step = subspace_step(local, products, prior, [generator.normal(size=SIZE)])

@@ -25,7 +25,7 @@ def conjugate_gradients(
     """Solves A x = b for each row b. Both functions act on rows, which SciPy's `cg` cannot.
 
     The test of the tolerance yields one more direction. If products are cheap, `takes_last_step`
-    uses it. A row stops where A has no positive curvature along its direction, and that is reported.
+    uses it. A row stops where A has no positive curvature along its direction, which is reported.
     """
     solution, residual = np.zeros_like(right_sides), right_sides
     rows, direction = np.arange(len(residual)), preconditioner(residual)

@@ -156,13 +156,13 @@ class Multigrid(HessianSolver):
 class Mixed(Multigrid):
     """On grids of middling size, a solve with a factor takes about as long as one V-cycle.
 
-    So where many rough solves are wanted, a factor takes them, and is kept while K changes little.
+    So a factor is made once several rough solves come together, and is kept while K changes little.
     """
 
     def __init__(self, cells: CellMap, threads: int) -> None:
         super().__init__(cells, threads)
         self._factored_diagonal = np.full((1, 1), np.nan)
-        self._is_checked = False
+        self._is_factored = False
 
     @cached_property
     def _factor(self) -> FaceFactor:
@@ -171,18 +171,20 @@ class Mixed(Multigrid):
 
     def prepare(self, hessian: Array) -> None:
         super().prepare(hessian)
-        self._is_checked = False
+        self._is_factored = False
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        if tolerance < ROUGH:
-            return super().solve(right_sides, tolerance, exact_product)
-        if not self._is_checked:
-            pattern, self._is_checked = self._pattern, True
+        if tolerance >= ROUGH and not self._is_factored:
+            pattern = self._pattern
             diagonal = self._matrix.same[pattern.rows == pattern.columns, : pattern.steps]
-            if not np.quantile(abs(np.log(diagonal / self._factored_diagonal)), 0.99) < _STALE:
+            change = np.quantile(abs(np.log(diagonal / self._factored_diagonal)), 0.99)
+            self._is_factored = change < _STALE
+            if not self._is_factored and len(right_sides) > 1:
                 self._factor.factorize(self._matrix)
-                self._factored_diagonal = diagonal
-        return self._factor.solve(right_sides)
+                self._factored_diagonal, self._is_factored = diagonal, True
+        if tolerance >= ROUGH and self._is_factored:
+            return self._factor.solve(right_sides)
+        return super().solve(right_sides, tolerance, exact_product)
 
 
 class Spectral(HessianSolver):

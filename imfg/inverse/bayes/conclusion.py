@@ -127,7 +127,7 @@ def conclusion(
         isinstance(f.parameter, Logarithm) and f.start.size == 1 for f in prior.fields.values()
     )
     begin("rival games")
-    rivals = Rivals(problem, posterior.misfit, posterior.solve, is_weight_in_vector)
+    rivals = Rivals(problem, posterior.misfit, posterior.adapt, is_weight_in_vector)
     shared = [posterior.number_deviations, _grid_deviations(posterior, rivals)]
     if "entropy_weight" in problem.assumed:
         shared.append(rivals.deviations("entropy_weight"))

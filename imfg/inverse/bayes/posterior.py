@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from imfg.grid import Array, Mask
+from imfg.inverse.bayes import adaptation
 from imfg.inverse.bayes.misfit import Misfit
 from imfg.inverse.bayes.prior import Prior
 from imfg.inverse.bayes.quadratic import Quadratic, deviation_blocks
@@ -56,17 +57,29 @@ class Posterior:
         order = self.prior.band_order(self.model.is_coupled)
         return FieldFactor(self.model.hessian + self._prior_hessian, order)
 
+    def _pulls(self, steps: Array) -> Array:
+        """R times each row, where R is the Hessian of all but the misfit."""
+        return self.own_curvature * steps + steps @ self._prior_hessian
+
+    def _solve_model(self, gradients: Array) -> Array:
+        return self._factor.solve(gradients.T).T
+
     def solve(self, gradients: Array, iterations: int = _ITERATIONS) -> Array:
-        """(Jᵀ J + R)⁻¹ times each row, where R is the prior's Hessian."""
+        """(Jᵀ J + R)⁻¹ times each row."""
 
         def products(steps: Array) -> Array:
-            data = self.misfit.pulled_back(self.misfit.changes(steps)) + self.own_curvature * steps
-            return data + steps @ self._prior_hessian
+            return self.misfit.pulled_back(self.misfit.changes(steps)) + self._pulls(steps)
 
-        def preconditioner(rows: Array) -> Array:
-            return self._factor.solve(rows.T).T
+        return conjugate_gradients(products, self._solve_model, gradients, _TOLERANCE, iterations)
 
-        return conjugate_gradients(products, preconditioner, gradients, _TOLERANCE, iterations)
+    def adapt(self, changes: Array) -> Array:
+        """The fields' shifts that make up for these changes of the residual, which shrink."""
+        if self.model.is_coupled:
+            return adaptation.one_by_one(changes, self.misfit, self.solve)
+        near = self.model.hessian + self._prior_hessian
+        return adaptation.together(
+            changes, self.misfit, self._pulls, lambda steps: steps @ near, self._solve_model
+        )
 
     def deviations(self) -> Iterator[Array]:
         """Of the normal posterior under the chosen prior, in blocks.

@@ -26,7 +26,7 @@ Forces = Callable[[Game, State], Array]  # the change in ∇L, for each of a riv
 # The largest θ that a discretization can account for.
 _DISCRETIZATION = {"grid": 2.0, "quadrature": 1.0}
 _COSINES = {1: 5, 2: 3}  # along each axis, by the dimension
-_VALUES_AT_ONCE, _ROWS_AT_ONCE = 2**22, 4096
+_ROWS_AT_ONCE = 4096
 
 
 def _differences(*changes: Callable[[Game], Game]) -> Forces:
@@ -107,11 +107,11 @@ class Refit(NamedTuple):
 class Rivals:
     """A rival's θ changes the residual by C θ. The fields respond by −S θ, leaving (C − J S) θ.
 
-    `solve` applies the inverse of the posterior's precision, so that S = solve(Jᵀ C).
+    `adapt` finds −S, and changes C in place; see `adaptation`.
     """
 
     def __init__(
-        self, problem: InverseProblem, misfit: Misfit, solve: RowMap, is_weight_in_vector: bool
+        self, problem: InverseProblem, misfit: Misfit, adapt: RowMap, is_weight_in_vector: bool
     ) -> None:
         # One rival at a time, since its forces are larger than its columns.
         parts = {
@@ -122,12 +122,7 @@ class Rivals:
         parts["grid"] = misfit.grid_errors
         self._owners = np.repeat(list(parts), [len(part) for part in parts.values()])
         self._columns = np.vstack([parts.pop(name) for name in list(parts)])
-        shifts, height = [], max(_VALUES_AT_ONCE // len(misfit.residual), 1)
-        for first in range(0, len(self._columns), height):
-            columns = self._columns[first : first + height]
-            shifts.append(-solve(misfit.pulled_back(columns)))
-            columns += misfit.changes(shifts[-1])
-        self._shifts, self._residual = np.vstack(shifts), misfit.residual
+        self._shifts, self._residual = adapt(self._columns), misfit.residual
 
     @cached_property
     def _triangle(self) -> Array:

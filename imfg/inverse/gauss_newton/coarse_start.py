@@ -39,13 +39,22 @@ def problem_on(grid: Grid, problem: InverseProblem) -> InverseProblem:
     )
 
 
-def coarse_problem(problem: InverseProblem, settings: Settings) -> InverseProblem | None:
-    """None if the grid is small, or if a coarser one would lose too much."""
+def is_large(problem: InverseProblem) -> bool:
+    """Whether it is worth a start that costs something."""
     fewest = _FEWEST_FOR_TRACKS if problem.tracks else _FEWEST_CELLS
-    if math.prod(problem.grid.cells) < fewest or is_tied_to_cells(problem, settings):
+    return math.prod(problem.grid.cells) >= fewest
+
+
+def coarse_problem(
+    problem: InverseProblem, settings: Settings, is_coarsest: bool
+) -> InverseProblem | None:
+    """Halved once, or as often as it can be. None if it is small, or if too much would be lost."""
+    if not is_large(problem) or is_tied_to_cells(problem, settings):
         return None
     coarse = problem_on(halved(problem.grid), problem)
-    return coarse if np.isfinite(coarse.densities).mean() >= 0.5 else None
+    if np.isfinite(coarse.densities).mean() < 0.5:
+        return None
+    return (is_coarsest and coarse_problem(coarse, settings, is_coarsest)) or coarse
 
 
 def carried_over(

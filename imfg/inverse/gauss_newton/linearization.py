@@ -4,24 +4,23 @@ With J the equilibria's derivative and Wᵀ W the likelihood's curvature, the Ga
 (W J)ᵀ (W J).
 """
 
-import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import ndimage, sparse
 from scipy.linalg import block_diag
 
-from imfg.grid import Array, along
+from imfg.grid import Array
 from imfg.inverse.bayes.likelihood import Likelihood, Linear
 from imfg.inverse.bayes.misfit import Misfit
 from imfg.inverse.bayes.prior import Field, Prior
 from imfg.inverse.bayes.quadratic import EXACT_SIZE, Quadratic
 from imfg.inverse.gauss_newton.fields import LOG_INITIAL
 from imfg.inverse.gauss_newton.implicit import Derivative, Equilibrium
+from imfg.inverse.gauss_newton.subspace import Products
 from imfg.inverse.problem import InverseProblem
 from imfg.model.game import Game
-from imfg.stencils import Matrix, stencil
+from imfg.stencils import Matrix
 from imfg.support.threads import Map
 
 _PROBES, _BATCH = 16, 8
@@ -29,9 +28,6 @@ _MOST_DIRECTIONS = 100  # of a table, along which the Hessian is taken
 # The tolerances of an iterative solver. Its error lies mostly in the flux's checkerboard, which the
 # data weigh far more than it does. That spoils a step through J, but through Jᵀ only a direction.
 _FOR_GRADIENT, _FOR_CHANGES, _FOR_DIRECTIONS = 3e-3, 0.025, 0.12
-# The Hessian along smooth and rough changes, against its diagonal. A crowd responds less to a
-# smooth cost than to a rough one, and forgets a rough initial density at once.
-_SMOOTH_COST, _ROUGH_COST, _SMOOTH_INITIAL = 0.2, 6.0, 16.0
 
 
 def _fields_of(prior: Prior, observation: int) -> list[Field]:
@@ -166,21 +162,22 @@ class Linearization:
         parts = self._each(gradients, self._derivatives, self._inputs, self._linear, rows)
         return reduce(np.add, parts)
 
-    def products(self, steps: Array) -> tuple[Array, Array]:
-        """Of each row with B and with the Gauss-Newton Hessian Bᵀ B.
+    def products(self, steps: Array) -> Products:
+        """Of each row with the Gauss-Newton Hessian Bᵀ B.
 
         B is W J above the square root of the estimated initial densities' diagonal curvature.
         """
         changes, curvature = list(self._weighted_changes(steps)), self.initials_curvature
         products = self._pulled_back(changes) + curvature * steps
-        return np.hstack([*changes, np.sqrt(curvature) * steps]), products
+        images = np.hstack([*changes, np.sqrt(curvature) * steps])
+        return Products(images, images, products)
 
     @property
     def is_small(self) -> bool:
         left_out = sum(basis.shape[1] - len(basis) for basis in self._bases.values())
         return len(self._vector) - left_out <= EXACT_SIZE
 
-    def _block(self, names: list[str]) -> tuple[Array, Array]:
+    def block(self, names: list[str]) -> tuple[Array, Array]:
         """The gradient and the Hessian in these fields, which follow one another.
 
         Both come from the same solves, so their model never promises more than the whole misfit.
@@ -196,58 +193,15 @@ class Linearization:
         return slopes @ own, own.T @ bends @ own
 
     def exact_model(self) -> Quadratic:
-        gradient, hessian = self._block(list(self._prior.fields))
+        gradient, hessian = self.block(list(self._prior.fields))
         hessian += np.diag(self.initials_curvature)
         return Quadratic(self._vector, gradient + self._initials_slope, hessian)
 
-    def _noise_gradients(self) -> Iterator[Array]:
-        """The Hessian is their covariance."""
+    def noise_gradients(self) -> Array:
+        """Rows whose covariance is the Hessian."""
         generator = np.random.default_rng(0)
-        for _ in range(_PROBES // _BATCH):
-            yield self._pulled_back(
-                generator.choice([-1.0, 1.0], (_BATCH, len(one.roots))) for one in self._linear
-            )
-
-    def local_model(self) -> Quadratic:
-        """A sparse stand-in, from the Hessian's entries within each cell. A table's is exact."""
-        prior, samples, blocks = self._prior, np.concatenate(list(self._noise_gradients())), []
-        gradient = self.gradient.copy()
-        for name, part in prior.parts.items():
-            field = prior.fields[name]
-            own = samples[:, part].reshape(len(samples), *field.start.shape)
-            moments = np.einsum("ka...,kb...->ab...", own, own) / len(samples)
-            if own.ndim == 2:
-                blocks.append(_within_cells(moments))
-            elif field.is_table:
-                gradient[part], block = self._block([name])
-                blocks.append(sparse.csr_array(block))
-            elif field.observation is not None:
-                blocks.append(_SMOOTH_INITIAL * _within_cells(_smoothed(moments)))
-            else:
-                blocks.append(_for_costs(_smoothed(moments)))
-        hessian = sparse.block_diag(blocks, "csr") + sparse.diags_array(self.initials_curvature)
-        return Quadratic(self._vector, gradient, hessian, is_coupled=False)
-
-
-def _within_cells(moments: Array) -> Matrix:
-    return sparse.block_array([[sparse.diags_array(e.ravel()) for e in row] for row in moments])
-
-
-def _for_costs(moments: Array) -> Matrix:
-    """A smooth part, and one for checkerboards that is as large as its emptiest corner allows."""
-    shape, lowest = list(moments.shape[1:]), moments
-    checkerboard = sparse.eye_array(math.prod(shape), format="csr")
-    for axis in range(1, len(shape)):
-        checkerboard = stencil(shape, axis, [-0.5, 0.5]) @ checkerboard
-        shape[axis] -= 1
-        before, after = (lowest[along(axis + 1, part)] for part in (slice(-1), slice(1, None)))
-        lowest = np.where(np.trace(before) < np.trace(after), before, after)
-    rough = checkerboard.T @ _within_cells(lowest) @ checkerboard
-    return _SMOOTH_COST * _within_cells(moments) + _ROUGH_COST * rough
-
-
-def _smoothed(moments: Array) -> Array:
-    """Few probes give a noisy size. Averaging its logarithm nearby keeps a sharp fall sharp."""
-    size = np.einsum("aa...->...", moments) + 1e-300
-    nearby = np.exp(ndimage.gaussian_filter(np.log(size), 0.6) + 1 / _PROBES)
-    return moments * np.clip(nearby / size, 1 / math.e, math.e)
+        batches = (
+            (generator.choice([-1.0, 1.0], (_BATCH, len(one.roots))) for one in self._linear)
+            for _ in range(_PROBES // _BATCH)
+        )
+        return np.concatenate([self._pulled_back(signs) for signs in batches])

@@ -4,25 +4,27 @@ It minimizes loss(flow(ξ)) + penalty(ξ). Each step minimizes that sum with flo
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from imfg.errors import SolverError
 from imfg.grid import Array
 from imfg.inverse.bayes.conclusion import conclusion
 from imfg.inverse.bayes.grid_likelihood import GridLikelihood
 from imfg.inverse.bayes.likelihood import Likelihood
 from imfg.inverse.bayes.posterior import Posterior, is_nearly_empty
-from imfg.inverse.bayes.prior import Prior
 from imfg.inverse.bayes.quadratic import Quadratic
 from imfg.inverse.bayes.selection import levelled
 from imfg.inverse.bayes.sensor import Sensor
 from imfg.inverse.bayes.track_likelihood import Steps, TrackLikelihood
 from imfg.inverse.bayes.verdict import counting_objection, tracking_objection
-from imfg.inverse.gauss_newton.coarse_start import carried_over, coarse_problem, value_error
+from imfg.inverse.gauss_newton.coarse_start import (
+    carried_over,
+    coarse_problem,
+    is_large,
+    value_error,
+)
 from imfg.inverse.gauss_newton.fields import (
     LOG_INITIAL,
     LOG_WEIGHT,
@@ -30,7 +32,10 @@ from imfg.inverse.gauss_newton.fields import (
     with_soft_end,
 )
 from imfg.inverse.gauss_newton.implicit import Equilibrium
+from imfg.inverse.gauss_newton.line_search import Estimate, line_search
 from imfg.inverse.gauss_newton.linearization import DataLoss, Linearization, games_for
+from imfg.inverse.gauss_newton.local_model import local_model
+from imfg.inverse.gauss_newton.matching import can_match, is_at_noise, matched
 from imfg.inverse.gauss_newton.schedule import Schedule
 from imfg.inverse.gauss_newton.subspace import subspace_step
 from imfg.inverse.gauss_newton.tracked import on_cells_of, tracked_problem, why_counts
@@ -39,71 +44,12 @@ from imfg.model.game import Game
 from imfg.support.progress import progress
 from imfg.support.settings import Settings
 from imfg.support.solution import Recovery, Status
-from imfg.support.threads import Map, threaded_map
+from imfg.support.threads import threaded_map
 
-_LARGEST_CHANGE = 1.0  # of the densities in one step, as a mean share over the mass
-_TRIES = 4
 _HURRY = 50  # times the tolerance, on a coarser grid
 _SMALL_GAIN = 100.0  # after a step that gains less, the costly Hessian of tracks serves again
 _SHORT = 0.25  # of a step; one cut to less shows that the Hessian has gone stale
 _CLEAR_GAIN = 2.0  # in the chi-square
-
-
-@dataclass(frozen=True)
-class _State:
-    vector: Array
-    equilibria: list[Equilibrium]
-    has_value: bool  # whether φ at the start is observed
-
-    @cached_property
-    def predicted(self) -> Array:
-        return np.array([one.prediction(self.has_value) for one in self.equilibria])
-
-
-def _line_search(
-    problem: InverseProblem,
-    prior: Prior,
-    loss: DataLoss,
-    linear: Linearization,
-    state: _State,
-    step: Array,
-    each: Map,
-) -> tuple[_State, float]:
-    """The state after the step, shortened until it lowers the objective, and the gain."""
-    grid, predicted = problem.grid, state.predicted
-    step = prior.clip(state.vector + step) - state.vector
-    changes = linear.first_order(step)
-    density, shifts = abs(predicted[:, : grid.centre_count]), changes[:, : grid.centre_count]
-    share = math.sqrt(np.sum(shifts**2 / (density + 1e-6 * density.mean())) / density.sum())
-    longest = _LARGEST_CHANGE / max(share, _LARGEST_CHANGE)
-
-    def expected(length: float) -> float:
-        vector = state.vector + length * step
-        return loss.value(vector, predicted + length * changes) + prior.penalty(vector)
-
-    # The step's model was quadratic, and the loss may be steeper.
-    length = min(longest * np.array([1.0, 0.7, 0.5, 0.3]), key=expected)
-    before = loss.value(state.vector, predicted) + prior.penalty(state.vector)
-    accuracy = 1e-3 * min(loss.likelihood.relative_noise, 1)
-
-    def moved(old: Equilibrium, game: Game, change: Array) -> Equilibrium:
-        with np.errstate(all="ignore"):  # a trial that overflows ends in a SolverError
-            return old.moved(game, change, accuracy)
-
-    for _ in range(_TRIES):
-        vector = state.vector + length * step
-        try:
-            games = games_for(problem, prior, vector)
-            equilibria = list(each(moved, state.equilibria, games, length * changes))
-        except SolverError:
-            length /= 3
-            continue
-        trial = replace(state, vector=vector, equilibria=equilibria)
-        gain = before - loss.value(vector, trial.predicted) - prior.penalty(vector)
-        if gain > 0:
-            return trial, gain
-        length /= 3
-    return state, 0.0
 
 
 def _explained(sensor: Sensor, predicted: Array, suffix: str = "") -> dict[str, Any]:
@@ -135,7 +81,8 @@ class _Fit:
         self._problem = with_soft_end(problem, self.prior)
         self.state = self._state_at(self._origin)
         self.details = _explained(self.sensor, self.state.predicted, "_at_start")
-        if coarse := coarse_problem(problem, settings):
+        is_matched = is_large(problem) and settings["start"] is None and can_match(problem)
+        if coarse := coarse_problem(problem, settings, is_coarsest=is_matched):
             del self.state  # its memory is needed
             hurried = settings | {
                 "tolerance": _HURRY * settings["tolerance"],
@@ -147,14 +94,19 @@ class _Fit:
             )
             del fit
             self.state = self._state_at(self.prior.clip(start))
-        self.status = self._iterate()
+        if is_matched:
+            label = run.label and f"{run.label}, matching"
+            self.state = matched(
+                self._problem, self.sensor, self.prior, self.state, self.each, label
+            )
+        self.status = self._iterate(is_matched and is_at_noise(self.sensor, self.state))
 
-    def _state_at(self, vector: Array) -> _State:
+    def _state_at(self, vector: Array) -> Estimate:
         def solved(game: Game) -> Equilibrium:
             return Equilibrium.of(game, 1e-4, self._settings["linear_solver"], self._threads)
 
         equilibria = list(self.each(solved, games_for(self._problem, self.prior, vector)))
-        return _State(vector, equilibria, self._problem.initial_values is not None)
+        return Estimate(vector, equilibria, self._problem.initial_values is not None)
 
     def linearized(self) -> Linearization:
         state = self.state
@@ -167,10 +119,12 @@ class _Fit:
             return TrackLikelihood(self._steps, self.state.predicted)
         return GridLikelihood(self.sensor, self._settings["noise"] == "plain", self.state.predicted)
 
-    def _iterate(self) -> Status:
+    def _iterate(self, is_near: bool) -> Status:
         problem, settings, grid = self._problem, self._settings, self._problem.grid
         noise, steps, is_hessian_kept = self._likelihood(), list[Array](), False
-        schedule = Schedule(self.prior, settings["weight"], noise.count, waits=not self._steps)
+        schedule = Schedule(
+            self.prior, settings["weight"], noise.count, not (self._steps or is_near)
+        )
         tolerance = settings["tolerance"] * noise.count
         with progress(self._run.label, settings["iterations"], "misfit", every=1) as report:
             for iteration in range(1, settings["iterations"] + 1):
@@ -180,8 +134,10 @@ class _Fit:
                 is_exact = linear.is_small or bool(self._steps)
                 if is_hessian_kept:
                     self.model = replace(self.model, centre=vector, gradient=linear.gradient)
+                elif is_exact:
+                    self.model = linear.exact_model()
                 else:
-                    self.model = linear.exact_model() if is_exact else linear.local_model()
+                    self.model, whitening = local_model(linear, self.prior, vector)
                 self.to_chi_square = noise.mean_weight / grid.cell_volume
                 half_chi_square = 0.5 * float(linear.residual @ linear.residual)
                 self.prior = prior = schedule.update(
@@ -191,8 +147,8 @@ class _Fit:
                     step = self.model.minimize(prior, vector)[0] - vector
                 else:
                     hints = [vector - self._origin, *steps]
-                    step = subspace_step(self.model, linear.products, prior, hints)
-                self.state, gain = _line_search(
+                    step = subspace_step(self.model, linear.products, prior, hints, whitening)
+                self.state, gain = line_search(
                     problem, prior, self.loss, linear, self.state, step, self.each
                 )
                 steps = [*steps[-1:], step]

@@ -3,12 +3,13 @@
 Each turn minimizes a cheap local model to get a direction, takes one product with it, and
 minimizes over all directions so far. For a quadratic prior this is preconditioned CG.
 
-Within those directions d, the Hessian Bᵀ B is formed as (B d)ᵀ (B d). From inexact solves,
-dᵀ (Bᵀ B d) could be indefinite, and the step would follow a curvature that is not there.
+Within those directions d, the Hessian is formed from its factors, such as Bᵀ B from (B d)ᵀ (B d).
+With inexact solves dᵀ (Bᵀ B d) could be indefinite, and lead along a curvature that is not there.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,17 +17,27 @@ from imfg.grid import Array
 from imfg.inverse.bayes.prior import Prior
 from imfg.inverse.bayes.quadratic import Quadratic, backtrack, bounded_model, bounded_penalty
 from imfg.inverse.bayes.regularizers import Memory
+from imfg.inverse.gauss_newton.whitening import Whitening
 
 _MOST_TURNS = 14
 
-Product = Callable[[Array], tuple[Array, Array]]  # from each row d to B d and Bᵀ B d
+
+class Products(NamedTuple):
+    """Of each row d, with the factors of a Hessian Aᵀ B and with the whole."""
+
+    left: Array  # A d
+    right: Array  # B d
+    whole: Array  # Aᵀ B d
+
+
+Product = Callable[[Array], Products]
 
 
 class _Subspace:
     def __init__(self, local: Quadratic, product: Product, prior: Prior) -> None:
         self._local, self._product, self._prior = local, product, prior
         self._stiffness = local.stiffness(prior) / 100
-        self._memory: dict[str, Memory] = {}
+        self._memory, self._proposal_memory = dict[str, Memory](), dict[str, Memory]()
         self._basis, self._products = np.zeros((2, 0, len(local.centre)))
         self._weights, self._images, self._hessian = np.zeros(0), list[Array](), np.zeros((0, 0))
 
@@ -34,9 +45,20 @@ class _Subspace:
     def step(self) -> Array:
         return self._weights @ self._basis
 
-    @property
-    def slope(self) -> Array:
-        return self._local.gradient + self._weights @ self._products
+    def proposal(self, whitening: Whitening) -> Array:
+        """The way to the local model's minimum, field by field, from the true slope here."""
+        local, prior, here = self._local, self._prior, self._local.centre + self.step
+        pull, bends = bounded_model(prior, self._stiffness, here, {})
+        filtered = partial(whitening.filtered, prior, bends.diagonal())
+        slope = local.gradient + self._weights @ self._products + pull
+        model = Quadratic(here, filtered(slope[None], True)[0] - pull, whitening.within)
+        minima = [
+            model.restricted(part).minimize(prior.only(name), here[part], 1, self._proposal_memory)[
+                0
+            ]
+            for name, part in prior.parts.items()
+        ]
+        return filtered(np.concatenate(minima)[None] - here, False)[0]
 
     def extend(self, directions: list[Array]) -> bool:
         """Whether any of them was new."""
@@ -47,11 +69,11 @@ class _Subspace:
             if (length := np.sqrt(abs(direction @ (hessian @ direction)))) > 1e-6:
                 self._basis = np.vstack([self._basis, direction / length])
         if added := len(self._basis) - before:
-            images, products = self._product(self._basis[before:])
-            self._images += list(images)
-            self._products = np.vstack([self._products, products])
+            left, right, whole = self._product(self._basis[before:])
+            self._images += list(left)
+            self._products = np.vstack([self._products, whole])
             self._hessian = np.pad(self._hessian, (0, added))
-            self._hessian[:, before:] = [images @ image for image in self._images]
+            self._hessian[:, before:] = [right @ image for image in self._images]
             self._hessian[before:] = self._hessian[:, before:].T
             self._weights = np.append(self._weights, np.zeros(added))
         return added > 0
@@ -75,21 +97,22 @@ class _Subspace:
         return total
 
 
-def subspace_step(local: Quadratic, product: Product, prior: Prior, hints: list[Array]) -> Array:
+def subspace_step(
+    local: Quadratic,
+    product: Product,
+    prior: Prior,
+    hints: list[Array],
+    whitening: Whitening | None = None,
+) -> Array:
     """`hints` are directions to begin with: those that were slow to be found before."""
-    space, memory, gains = _Subspace(local, product, prior), dict[str, Memory](), []
+    space, gains = _Subspace(local, product, prior), []
     # The fields of one kind go together, or the work would grow as the square of the observations.
     fields = prior.fields.values()
     kinds = np.repeat([one.parameter.name for one in fields], [one.start.size for one in fields])
     if space.extend([hint * (kinds == kind) for kind in dict.fromkeys(kinds) for hint in hints]):
         gains.append(space.minimize())
     for _ in range(_MOST_TURNS):
-        moved = replace(local, centre=local.centre + space.step, gradient=space.slope)
-        proposals = [
-            moved.restricted(part).minimize(prior.only(name), moved.centre[part], 4, memory)[0]
-            for name, part in prior.parts.items()
-        ]
-        if not space.extend([np.concatenate(proposals) - moved.centre]):
+        if not space.extend([space.proposal(whitening or Whitening(local.hessian, {}))]):
             break
         gains.append(space.minimize())
         if len(gains) > 3 and sum(gains[-2:]) < max(0.02 * sum(gains), 0.2):
