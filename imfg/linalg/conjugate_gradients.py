@@ -1,15 +1,17 @@
 """Preconditioned conjugate gradients, for many right sides at once."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from imfg.grid import Array
+from imfg.grid import Array, Mask
 
 RowMap = Callable[[Array], Array]  # acts on each row
 
 
-def _kept(is_open: Array, *arrays: Array) -> list[Array]:
+def _kept(is_open: Mask, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
     return [array if is_open.all() else array[is_open] for array in arrays]
 
 

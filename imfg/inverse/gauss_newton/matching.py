@@ -27,8 +27,8 @@ _MOST_STEPS, _LENGTHS = 8, (1.0, 0.3)
 _TOLERANCE, _ACCURACY = 0.1, 1e-3  # of the linear solves, and of the equilibria
 _LEAST_FALL = 0.1  # of the density's misfit, for another step to follow
 _LEAST_NOISE = 1e-3  # of the mean density
-_NEAR = 1.3
-INFL, TYP = 4.0, np.median
+_NEAR = 1.1  # times the noise's variance
+_INFLATION = 4.0  # of MacKay's weight; roughness is slow to leave in the steps that follow
 
 
 def can_match(problem: InverseProblem) -> bool:
@@ -84,11 +84,11 @@ class _Occupancy:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(whole))
         diagonal = whole * abs(signs @ self._summed(self.changes(signs))) / whole.sum()
         # Like half a chi-square: in a typical cell, the gradient's variance is the curvature.
-        scale = TYP(diagonal) / deviation**2
+        scale = np.median(diagonal) / deviation**2
         hessian = sparse.diags_array(scale * diagonal, format="csr")
         local = Quadratic(self._centre, scale * gradient, hessian, is_coupled=False)
         prior = selection.calibrate(
-            local, selection.provisional(local, prior, 0.1), [name], inflation=INFL
+            local, selection.provisional(local, prior, 0.1), [name], inflation=_INFLATION
         )
 
         def products(steps: Array) -> Products:
@@ -112,6 +112,8 @@ def matched(
     own = prior.only(name).with_field(name, is_weight_given=False)
     with progress(label, _MOST_STEPS, "density's mean square error", every=1) as report:
         for count in range(1, _MOST_STEPS + 1):
+            if is_at_noise(sensor, state):
+                break
             occupancy, vector = _Occupancy(sensor, prior, state, each), state.vector.copy()
             step, own = occupancy.step(own, noise)
             vector[part := prior.parts[name]] += step

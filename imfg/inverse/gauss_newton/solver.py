@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from imfg.grid import Array
 from imfg.inverse.bayes.conclusion import conclusion
@@ -222,6 +223,7 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Recovery:
     if not (reason := why_counts(problem, settings)):
         found = _in_best_quadrature(tracked_problem(problem), settings, run)
         return on_cells_of(problem, settings, found)
-    found = _in_best_quadrature(replace(problem, tracks=None), settings, run)
+    with threadpool_limits(1, "blas"):  # its idle threads would spin, and hold up the solver's own
+        found = _in_best_quadrature(replace(problem, tracks=None), settings, run)
     because = {"likelihood_because": reason} if problem.tracks else {}
     return replace(found, details=found.details | {"likelihood": "grid"} | because)
