@@ -28,7 +28,7 @@ _TOLERANCE, _ACCURACY = 0.1, 1e-3  # of the linear solves, and of the equilibria
 _LEAST_FALL = 0.1  # of the density's misfit, for another step to follow
 _LEAST_NOISE = 1e-3  # of the mean density
 _NEAR = 1.1  # times the noise's variance
-_INFLATION = 4.0  # of MacKay's weight; roughness is slow to leave in the steps that follow
+_INFLATION = 12.0  # of MacKay's weight; roughness is slow to leave in the steps that follow
 
 
 def can_match(problem: InverseProblem) -> bool:
@@ -107,13 +107,13 @@ def matched(
     label: str | None,
 ) -> Estimate:
     """It takes only steps that bring the densities closer to the data. Other fields stay."""
+    if is_at_noise(sensor, state):
+        return state
     name, before = problem.unknowns[0].name, _misfit(sensor, state)
     noise = max(density_noise(problem), _LEAST_NOISE * problem.games[0].mean_density)
     own = prior.only(name).with_field(name, is_weight_given=False)
     with progress(label, _MOST_STEPS, "density's mean square error", every=1) as report:
         for count in range(1, _MOST_STEPS + 1):
-            if is_at_noise(sensor, state):
-                break
             occupancy, vector = _Occupancy(sensor, prior, state, each), state.vector.copy()
             step, own = occupancy.step(own, noise)
             vector[part := prior.parts[name]] += step

@@ -52,10 +52,9 @@ class _Subspace:
         filtered = partial(whitening.filtered, prior, bends.diagonal())
         slope = local.gradient + self._weights @ self._products + pull
         model = Quadratic(here, filtered(slope[None], True)[0] - pull, whitening.within)
+        memory = self._proposal_memory
         minima = [
-            model.restricted(part).minimize(prior.only(name), here[part], 1, self._proposal_memory)[
-                0
-            ]
+            model.restricted(part).minimize(prior.only(name), here[part], 1, memory)[0]
             for name, part in prior.parts.items()
         ]
         return filtered(np.concatenate(minima)[None] - here, False)[0]
