@@ -31,19 +31,21 @@ class NewtonSystem:
     def respond(self, forces: Sequence[Array] | Array, tolerance: float) -> Array:
         """d = Z (Zᵀ H Z)⁻¹ Zᵀ f for each f. It minimizes ⟨d, H d⟩ / 2 − ⟨f, d⟩ under A d = 0."""
         continuity = self._game.continuity
-        basis, visible = continuity.basis, continuity.without_hidden_vortex
+        visible = continuity.without_hidden_vortex
 
         def products(rows: Array) -> Array:
-            return np.array([self.product(direction) for direction in rows @ basis.T]) @ basis
+            return continuity.spanned_adjoint(
+                np.array([*map(self.product, continuity.spanned(rows))])
+            )
 
         def note_indefinite() -> None:
             self.is_indefinite = True
 
-        right_sides, solver = visible(np.asarray(forces) @ basis), self._solver
+        right_sides, solver = visible(continuity.spanned_adjoint(np.asarray(forces))), self._solver
         if self._game.coupling_terms:
             limits = tolerance, _MOST_ITERATIONS, note_indefinite
             preconditioner = solver.preconditioner(tolerance, products)
             solved = conjugate_gradients(products, preconditioner, right_sides, *limits)
         else:
             solved = solver.solve(right_sides, tolerance, products)
-        return visible(solved) @ basis.T
+        return continuity.spanned(visible(solved))

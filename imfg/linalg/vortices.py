@@ -67,20 +67,25 @@ class Vortices:
 
     def prepare(self, hessian: Array) -> None:
         plan, pattern = self._plan, self._plan.assembly.pattern
-        plan.assembly.fill(hessian[self._fluxes, self._fluxes], bands := pattern.zeros())
+        # A large solve's memory peaks here. No two times are coupled, so one band serves as both.
+        bands = pattern.zeros()
+        bands = bands._replace(later=bands.same)
+        plan.assembly.fill(hessian[self._fluxes, self._fluxes], bands)
         is_diagonal = pattern.rows == pattern.columns
         bands.same[is_diagonal] *= 1 + 1e-13
         bands.same[is_diagonal, pattern.steps :] = 1
+        entries = [bands.same[plan.sources, first : first + LANES] for first in self._packs]
+        del bands
 
-        def factorize(first: int, lower: Array, inverses: Array) -> None:
+        def factorize(own: Array, lower: Array, inverses: Array) -> None:
             values = aligned(*lower.shape)
-            values[plan.targets] = bands.same[plan.sources, first : first + LANES]
+            values[plan.targets] = own
             columns.factorize(plan.columns, values, aligned(pattern.size, LANES))
             inverses[:], values[diagonal] = values[diagonal], 0
             lower[:] = values
 
         diagonal = plan.columns.starts[:-1]
-        list(self._each(factorize, self._packs, self._lower, self._inverses))
+        list(self._each(factorize, entries, self._lower, self._inverses))
 
     def step(self, residual: Array) -> Array:
         """Both are (face, t). The flux is M's change in time, so sums over time come with it."""

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
-from imfg.faces import CellMap, faces_of
+from imfg.faces import CellMap, Indices, faces_of
 from imfg.grid import Array, Grid
 from imfg.stencils import Matrix
 
@@ -38,6 +38,25 @@ class Continuity:
     def basis(self) -> Matrix:
         """Z, whose columns span the directions d with A d = 0. They are ordered (face, t)."""
         return _basis(self.grid)
+
+    def spanned(self, rows: Array) -> Array:
+        """Z times each row. As a matrix, Z would take a tenth of a large solve's memory."""
+        grid, faces = self.grid, faces_of(self.grid)
+        sums = rows.reshape(len(rows), faces.count, grid.steps).transpose(1, 0, 2)
+        flows = np.zeros((len(rows), len(grid.is_closed)))
+        density = faces.gradient.T @ sums.reshape(faces.count, len(rows) * grid.steps)
+        flows[:, : grid.centre_count] = density.T.reshape(len(rows), grid.centre_count)
+        rates = np.diff(sums, prepend=0) / grid.dt
+        flows[:, _places_of_fluxes(grid)] = rates.transpose(1, 0, 2)
+        return flows
+
+    def spanned_adjoint(self, flows: Array) -> Array:
+        """Zᵀ times each row."""
+        grid, faces = self.grid, faces_of(self.grid)
+        density = flows[:, : grid.centre_count].reshape(-1, grid.is_wall.size)
+        slopes = (faces.gradient @ density.T).reshape(faces.count, len(flows), grid.steps)
+        rates = np.diff(flows[:, _places_of_fluxes(grid)], append=0) / grid.dt
+        return (slopes.transpose(1, 0, 2) - rates).reshape(len(flows), faces.count * grid.steps)
 
     @property
     def cell_basis(self) -> CellMap:
@@ -90,6 +109,13 @@ class ClosedBox(Continuity):
 
 def continuity_on(grid: Grid, start: Array, source: Array | None) -> Continuity:
     return (Continuity if grid.periodic or grid.packed_wall else ClosedBox)(grid, start, source)
+
+
+@lru_cache(maxsize=4)
+def _places_of_fluxes(grid: Grid) -> Indices:
+    """In a flow, as (open face, t)."""
+    _, *fluxes = grid.split(np.arange(len(grid.is_closed)))
+    return np.hstack([flux.reshape(grid.steps, -1) for flux in fluxes]).T[faces_of(grid).is_open]
 
 
 @lru_cache(maxsize=4)
