@@ -1,4 +1,4 @@
-"""What a grid that is half as fine gives: a start, a regularizer, and the grid's own error."""
+"""What a coarser grid gives: a start, a regularizer, and the grid's own error."""
 
 import math
 from dataclasses import replace
@@ -39,17 +39,12 @@ def problem_on(grid: Grid, problem: InverseProblem) -> InverseProblem:
     )
 
 
-def is_large(problem: InverseProblem) -> bool:
-    """Whether it is worth a start that costs something."""
-    fewest = _FEWEST_FOR_TRACKS if problem.tracks else _FEWEST_CELLS
-    return math.prod(problem.grid.cells) >= fewest
-
-
 def coarse_problem(
     problem: InverseProblem, settings: Settings, is_coarsest: bool
 ) -> InverseProblem | None:
     """Halved once, or as often as it can be. None if it is small, or if too much would be lost."""
-    if not is_large(problem) or is_tied_to_cells(problem, settings):
+    fewest = _FEWEST_FOR_TRACKS if problem.tracks else _FEWEST_CELLS
+    if math.prod(problem.grid.cells) < fewest or is_tied_to_cells(problem, settings):
         return None
     coarse = problem_on(halved(problem.grid), problem)
     if np.isfinite(coarse.densities).mean() < 0.5:

@@ -18,7 +18,6 @@ from imfg.inverse.bayes.track_likelihood import Steps, TrackLikelihood
 from imfg.inverse.gauss_newton.coarse_start import (
     carried_over,
     coarse_problem,
-    is_large,
 )
 from imfg.inverse.gauss_newton.fields import (
     estimated_fields,
@@ -74,7 +73,7 @@ class Fit:
         self._problem = with_soft_end(problem, self.prior)
         self.state = self._state_at(self._origin)
         self.details = explained(self.sensor, self.state.predicted, "_at_start")
-        is_matched = is_large(problem) and settings["start"] is None and can_match(problem)
+        is_matched = settings["start"] is None and can_match(problem)
         if coarse := coarse_problem(problem, settings, is_coarsest=is_matched):
             del self.state  # its memory is needed
             hurried = settings | {
@@ -87,6 +86,8 @@ class Fit:
             )
             del fit
             self.state = self._state_at(self.prior.clip(start))
+        elif "entropy_weight" in problem.assumed:
+            is_matched = False  # the match would take a mere guess of that weight for true
         if is_matched:
             label = run.label and f"{run.label}, matching"
             self.state = matched(

@@ -13,7 +13,7 @@ from imfg.grid import Array
 from imfg.inverse.bayes import selection
 from imfg.inverse.bayes.noise import density_noise
 from imfg.inverse.bayes.prior import Prior
-from imfg.inverse.bayes.quadratic import Quadratic
+from imfg.inverse.bayes.quadratic import EXACT_SIZE, Quadratic
 from imfg.inverse.bayes.sensor import Sensor
 from imfg.inverse.gauss_newton.implicit import Derivative
 from imfg.inverse.gauss_newton.line_search import Estimate
@@ -32,10 +32,14 @@ _INFLATION = 12.0  # of MacKay's weight; roughness is slow to leave in the steps
 
 
 def can_match(problem: InverseProblem) -> bool:
-    """Whether a cost of place is sought alone, from densities that show their noise."""
+    """Whether a cost of place is sought alone, on many cells, from densities that show their noise.
+
+    Counts of people hide theirs, since neighbouring cells share it.
+    """
     first, *others = problem.unknowns
-    is_alone = first.empties_cells and not others
-    return is_alone and not problem.tracks and bool(np.isfinite(density_noise(problem)))
+    is_wide = first.empties_cells and not others and problem.grid.is_wall.size > EXACT_SIZE
+    is_counted = problem.tracks or problem.visits is not None
+    return is_wide and not is_counted and bool(np.isfinite(density_noise(problem)))
 
 
 def _misfit(sensor: Sensor, state: Estimate) -> float:

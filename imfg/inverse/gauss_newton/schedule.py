@@ -23,7 +23,7 @@ class Schedule:
     def __init__(self, prior: Prior, weight: float | str, observed: int, waits: bool) -> None:
         """Regularizers that the prior has already serve until they are chosen.
 
-        Without `waits` they are chosen from the start, as suits data that a smooth guess explains.
+        Without `waits` they are chosen from the start, as suits a start that explains the data.
         """
         self.prior = self._first = self._unchosen = prior
         for name in (name for name, field in prior.fields.items() if field.regularizer):
@@ -32,6 +32,7 @@ class Schedule:
         self._observed, self._strength, self._choices = observed, _FAINT, 0
         self._level = self._chosen_at = math.inf
         self._waits, self._smooth_choices = waits, 0
+        self._is_bare = not any(field.regularizer for field in prior.fields.values())
         self._noisy_ends = [
             n for n, f in prior.fields.items() if waits and f.observation is not None
         ]
@@ -66,6 +67,8 @@ class Schedule:
         """`loss` is half the chi-square, and `is_exact` speaks of the model's Hessian."""
         earlier, self._level = self._level, math.log(to_chi_square)
         self._smooth_choices = _SMOOTH_CHOICES if is_exact and self._noisy_ends else 0
+        if self._is_bare and not (is_exact or self._waits):
+            self._smooth_choices = 1  # a rough Hessian misjudges the way from a mere start
         # With an exact Hessian a choice is cheap, so it is kept up with smaller changes too.
         is_stale = is_exact and (self._choices < 2 or abs(self._level - self._chosen_at) > 0.1)
         is_due = abs(self._level - earlier) < _LEVEL and (is_stale or not self.is_settled)
