@@ -16,7 +16,7 @@ _SOLVERS: dict[str, tuple[Callable[[int], Measured], tuple[int, ...]]] = {
     "newton, factor": (lambda n: solved(n, _STEPS, linear_solver="factor"), (32, 64, 96)),
     "fista": (lambda n: solved(n, _STEPS, "fista"), (32, 64, 128)),
     "direct": (lambda n: inverted(n, _STEPS, "direct", 0), (32, 64, 128, 256)),
-    "gauss-newton": (lambda n: inverted(n, _STEPS, "auto"), (32, 48, 64)),
+    "gauss-newton": (lambda n: inverted(n, _STEPS, "auto"), (32, 64, 128)),
     "agm": (lambda n: inverted(n, _STEPS, "agm"), (32, 48, 64)),
 }
 

@@ -1,4 +1,4 @@
-"""The largest grids. This part takes an hour or more, and 6 GB."""
+"""The largest grids. This part takes about a quarter of an hour, and 5 GB."""
 
 from collections.abc import Iterator
 

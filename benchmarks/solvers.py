@@ -8,6 +8,7 @@ import xarray as xr
 import imfg
 from benchmarks.timing import Line
 from benchmarks.two_bars import inverted, solved
+from imfg.api.noise import add_noise
 
 
 def _many_crowds(count: int) -> xr.Dataset:
@@ -42,7 +43,11 @@ def measure() -> Iterator[Line]:
         imfg.invert(_many_crowds(count), "obstacle").attrs["seconds"] for count in (16, 64)
     )
     yield "auto, 64 observations against 16, in 1D", f"{many / few:.1f}x the time"
-    crowds = xr.concat([solved(24, 8).data] * 4, "observation", "minimal")
-    crowds["density"] += np.random.default_rng(0).normal(0, 0.05, crowds["density"].shape)
-    one, two = (imfg.invert(crowds, "obstacle", threads=n).attrs["seconds"] for n in (1, 2))
-    yield "auto, 4 observations at 24x24x8, two threads", f"{one / two:.2f}x faster than one"
+    for side in (24, 48):
+        crowds = xr.concat([solved(side, 8).data] * 4, "observation", "minimal")
+        crowds = add_noise(crowds, 0.25, seed=1, floor=0.01)
+        one, two = (imfg.invert(crowds, "obstacle", threads=n).attrs["seconds"] for n in (1, 2))
+        yield (
+            f"auto, 4 observations at {side}x{side}x8, two threads",
+            f"{one / two:.2f}x faster than one",
+        )

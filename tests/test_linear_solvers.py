@@ -10,6 +10,7 @@ import imfg
 from imfg.faces import faces_of
 from imfg.grid import Grid
 from imfg.linalg.cholesky import Cholesky
+from imfg.linalg.conjugate_gradients import conjugate_gradients
 from imfg.linalg.dissection import Dissection
 from imfg.linalg.hessian_solver import hessian_solver
 from imfg.linalg.waves import Waves
@@ -158,3 +159,23 @@ def test_a_coarser_grid_keeps_the_continuity_equation(name):
     coarse, flow = halved(grid), random_flow(grid)
     expected = field_on(coarse, grid.continuity(flow))
     assert_close(coarse.continuity(flow_on(coarse, grid, flow)), expected, 1e-12)
+
+
+def test_the_last_step_of_conjugate_gradients_needs_no_further_preconditioner():
+    generator, sizes = np.random.default_rng(0), np.geomspace(1, 6, 200)
+    right_sides = generator.normal(size=(3, 200)) * [[1], [0], [1e6]]
+
+    def solved(takes_last_step):
+        calls = []
+
+        def preconditioner(rows):
+            calls.append(len(rows))
+            return rows
+
+        found = conjugate_gradients(
+            sizes.__mul__, preconditioner, right_sides, 0.05, 50, takes_last_step=takes_last_step
+        )
+        return calls, np.linalg.norm(found - right_sides / sizes, axis=1)
+
+    (calls, errors), (same_calls, smaller) = solved(False), solved(True)
+    assert calls == same_calls and (smaller <= 0.6 * errors).all() and errors[0] > 0

@@ -9,6 +9,7 @@ number does not grow with the grid. It ignores the flux and the noise's law, so 
 import numpy as np
 from scipy import sparse
 
+from imfg.faces import faces_of
 from imfg.grid import Array
 from imfg.inverse.bayes import selection
 from imfg.inverse.bayes.noise import density_noise
@@ -64,9 +65,8 @@ class _Occupancy:
         self._whole = self._summed(state.predicted)
         self._predicted = self._summed(is_seen * sensor.read(state.predicted))
         self._observed = np.maximum(self._summed(np.nan_to_num(sensor.observed)), 0)
-        self._variances = self._unit**2 * sum(
-            one.forces[0].power(2).sum(axis=0) for one in self._derivatives
-        )
+        squares = sum(one.forces[0].power(2).sum(axis=0) for one in self._derivatives)
+        self._growth = float(np.mean(self._unit**2 * squares)) ** 0.5  # of noise, in that sum
 
     def _summed(self, flows: Array) -> Array:
         forces = (one.forces[0] for one in self._derivatives)
@@ -80,15 +80,18 @@ class _Occupancy:
         return np.vstack(list(self._each(lambda d: d.apply(row, _TOLERANCE), self._derivatives)))
 
     def step(self, prior: Prior, noise: float) -> tuple[Array, Prior]:
-        """Newton's, with a prior whose weight it fits to the densities' noise, and returns."""
-        (name,), whole, deviation = prior.fields, self._whole, noise * self._variances.mean() ** 0.5
+        """Newton's step, and the prior with its weight fitted to this noise of the densities."""
+        (name,), whole, deviation = prior.fields, self._whole, noise * self._growth
         # Density falls exponentially with the cost, so ratios predict a long step better.
         ratios = np.log((self._observed + deviation) / (self._predicted + deviation))
-        gradient = whole * (ratios - np.average(ratios, weights=whole))
+        # No cost changes how many people a room holds.
+        excess, held = map(faces_of(prior.grid).room_totals, (whole * ratios, whole))
+        gradient = whole * (ratios - (excess / np.where(held > 0, held, 1)).ravel())
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(whole))
         diagonal = whole * abs(signs @ self._summed(self.changes(signs))) / whole.sum()
         # Like half a chi-square: in a typical cell, the gradient's variance is the curvature.
-        scale = np.median(diagonal) / deviation**2
+        clarity = whole / (whole + deviation)
+        scale = np.quantile(diagonal, 0.5, weights=clarity, method="inverted_cdf") / deviation**2
         hessian = sparse.diags_array(scale * diagonal, format="csr")
         local = Quadratic(self._centre, scale * gradient, hessian, is_coupled=False)
         prior = selection.calibrate(
