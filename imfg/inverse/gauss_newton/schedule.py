@@ -67,8 +67,8 @@ class Schedule:
         """`loss` is half the chi-square, and `is_exact` speaks of the model's Hessian."""
         earlier, self._level = self._level, math.log(to_chi_square)
         self._smooth_choices = _SMOOTH_CHOICES if is_exact and self._noisy_ends else 0
-        if self._is_bare and not (is_exact or self._waits):
-            self._smooth_choices = 1  # a rough Hessian misjudges the way from a mere start
+        if self._is_bare and not is_exact:
+            self._smooth_choices = 1  # a rough Hessian misjudges how far each optimum is
         # With an exact Hessian a choice is cheap, so it is kept up with smaller changes too.
         is_stale = is_exact and (self._choices < 2 or abs(self._level - self._chosen_at) > 0.1)
         is_due = abs(self._level - earlier) < _LEVEL and (is_stale or not self.is_settled)
