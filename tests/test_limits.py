@@ -22,7 +22,7 @@ PREAMBLE = """
 import resource, sys, psutil, pandas as pd, imfg
 from benchmarks.direct import still_crowd
 from imfg.support import limits, memory
-from tests.support import smooth_game
+from tests.support import noisy, smooth_game
 
 resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 rows = [(i, i + 0.4 * k, 0.3 + 0.48 * k, 0.3 * i + 0.05 * k) for i in range(14) for k in range(20)]
@@ -39,10 +39,12 @@ def attempt(job, free):
 """
 JOBS = {
     "newton, many steps": "imfg.forward(smooth_game((48,), 2048))",
+    "newton, few steps": "imfg.forward(smooth_game((192, 192), 2))",
     "newton, factor": "imfg.forward(smooth_game((32, 32), 32), linear_solver='factor')",
     "fista": "imfg.forward(smooth_game((128, 128), 32), 'fista', iterations=3)",
     "direct, many steps": "imfg.invert(still_crowd(12, 12, 1024), 'obstacle', 'direct')",
     "direct, wide": "imfg.invert(still_crowd(320, 320, 2), 'obstacle', 'direct')",
+    "gauss-newton": "imfg.invert(noisy(still_crowd(64, 64, 8), 0.03), 'obstacle', 'gauss-newton')",
     "convert": "imfg.convert(walk, grid=(400, 400, 16))",
     "agents": "imfg.sample_agents(still_crowd(8, 8, 16), 300_000)",
     "animate": "imfg.animate(still_crowd(16, 600), gif)",
@@ -58,7 +60,7 @@ def under_a_cap(program, folder):
 
 @on_linux
 def test_what_does_not_fit_is_refused_with_its_need(tmp_path):
-    jobs = [*JOBS.values(), "imfg.invert(still_crowd(64, 64, 16), 'obstacle', 'gauss-newton')"]
+    jobs = JOBS.values()
     answers = under_a_cap("".join(f"print(attempt(lambda: {j}, 2e8))\n" for j in jobs), tmp_path)
     assert len(answers) == len(jobs) and not list(tmp_path.iterdir())
     for answer in answers:

@@ -19,8 +19,10 @@ NESTED_CELLS = 1500  # from here on, Newton's method starts on a grid that is ha
 WIDEST_BAND = 80  # cells on the shorter side; past this, a field's factor is dissected
 
 # Bytes for each cell and time step, at the peak.
-NEWTON_BYTES = 1900  # with the multigrid
-GAUSS_NEWTON_BYTES, GAUSS_NEWTON_FURTHER_BYTES = 4000, 1900  # the first observation, and others
+# The multigrid pads the time steps to whole packs, and has a layout for each cell besides.
+_NEWTON_BYTES, _PADDED_BYTES, _LAYOUT_BYTES, _PACK = 500, 900, 10000, 8
+_FIT_BYTES, _FURTHER_BYTES = 2200, 1000  # that a fit adds for its first observation, and for others
+_STEP_BYTES = 1500  # of those for the first; they are free while a prior is chosen
 _AROUND_FACTOR_BYTES = {1: 1000, 2: 2200}  # Newton's matrix and its analysis, by the dimension
 # Diffusion widens Newton's matrix: a factor on the factor by the dimension, and what the multigrid
 # needs in addition, for each cell and time step and for each cell. A seam doubles the first cut.
@@ -124,22 +126,26 @@ def solver_bytes(method: str, size: Size, settings: Mapping[str, Any], entries: 
     name = settings.get("linear_solver", "auto")
     name = linear_solver_for(cells, steps) if name == "auto" else name
     factor = factor_bytes(cells, steps) if name == "factor" or len(cells) == 1 else 0
-    # The fronts in use take up to 0.4 of the factor, and the transform in time is dense.
-    around = _AROUND_FACTOR_BYTES[len(cells)] if factor else NEWTON_BYTES
-    newton = around * size.centres + int(1.4 * factor)
+    padded = _PADDED_BYTES * math.prod(cells) * (steps if factor else _PACK * -(-steps // _PACK))
+    newton = _NEWTON_BYTES * size.centres + padded + _LAYOUT_BYTES * math.prod(cells)
+    if factor:  # the fronts in use take up to 0.4 of it
+        newton = _AROUND_FACTOR_BYTES[len(cells)] * size.centres + int(1.4 * factor)
     growth = _WIDER_FACTOR[len(cells)] ** size.has_diffusion * _SEAM_FACTOR**size.seams
     wider = size.has_diffusion * (_WIDER_BYTES * steps + _WIDER_CELL_BYTES) * math.prod(cells)
-    newton = 24 * steps**2 + (int(growth * newton) if factor else newton + wider)
+    newton = int(growth * newton) if factor else newton + wider
+    newton += 24 * steps**2  # the transform in time is dense
     coarser = 0
     if math.prod(cells) >= NESTED_CELLS:  # that grid may take a factor where this one does not
         coarser = solver_bytes(method, size._replace(cells=halved_cells(cells)), {})
     if method == "newton":
         return max(newton + _FLOW_BYTES * size.centres * (count - 1), coarser)
-    first = newton + (GAUSS_NEWTON_BYTES - NEWTON_BYTES) * size.centres
+    first = newton + _FIT_BYTES * size.centres
     if not (factor or size.has_diffusion) and is_middling(cells, steps):
         first += int(growth * (factor := factor_bytes(cells, steps)))
-    further = GAUSS_NEWTON_FURTHER_BYTES * size.centres + int(growth * factor) + wider
-    return max(first + further * (count - 1), choice_bytes(cells, entries, settings), coarser)
+    further = _FURTHER_BYTES * size.centres + padded + int(growth * factor) + wider
+    batches = min(2 * _FIT_BYTES * size.centres * count, _BATCH_BYTES)
+    choice = choice_bytes(cells, entries, settings) - _STEP_BYTES * size.centres
+    return max(first + further * (count - 1) + max(batches, choice), coarser)
 
 
 def check_memory(needed: int, job: str, advice: str) -> None:

@@ -13,7 +13,7 @@ from imfg.inverse.bayes.misfit import Misfit
 from imfg.linalg.conjugate_gradients import RowMap
 
 _ROUNDS = 3  # as good as six iterations of conjugate gradients for each row
-_VALUES_AT_ONCE, _PART = 2**22, 8192
+_VALUES_AT_ONCE, _PART = 2**21, 8192
 
 
 def _batches(rows: Array, misfit: Misfit) -> list[Array]:

@@ -38,7 +38,7 @@ from imfg.support.solution import Status
 from imfg.support.threads import threaded_map
 
 _HURRY = 50  # times the tolerance, on a coarser grid
-# A costly Hessian serves again after a step that gains little: for tracks in all, else for a datum.
+# A costly Hessian serves again after a gain below this: in all for tracks, else for each datum.
 _SMALL_GAIN, _SMALL_SHARE = 100.0, 0.01
 _SHORT = 0.25  # of a step; one cut to less shows that the Hessian has gone stale
 _SAME_NOISE = 0.1  # and so does a larger change in the logarithm of the data's weight
@@ -114,6 +114,7 @@ class Fit:
         return GridLikelihood(self.sensor, self._settings["noise"] == "plain", self.state.predicted)
 
     def _iterate(self, is_near: bool) -> Status:
+        """The start `is_near` if it explains the densities up to their noise."""
         problem, settings, grid = self._problem, self._settings, self._problem.grid
         noise, steps, is_hessian_kept = self._likelihood(), list[Array](), False
         schedule = Schedule(
@@ -148,8 +149,9 @@ class Fit:
                 )
                 steps = [*steps[-1:], step]
                 is_long = (self.state.vector - vector) @ step > _SHORT * (step @ step)
-                small_gain = _SMALL_GAIN if self._steps else _SMALL_SHARE * noise.count * is_near
-                is_hessian_kept = not linear.is_small and bool(is_long) and gain < small_gain
+                is_slight = gain < (_SMALL_GAIN if self._steps else _SMALL_SHARE * noise.count)
+                may_keep = (self._steps or is_near) and not linear.is_small
+                is_hessian_kept = bool(may_keep and is_long and is_slight)
                 errors = self.sensor.read(self.state.predicted) - self.sensor.observed
                 self.misfits.append(0.5 * grid.cell_volume * np.nansum(errors**2))
                 report(iteration, self.misfits[-1])

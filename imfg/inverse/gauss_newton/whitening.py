@@ -1,7 +1,7 @@
 """A preconditioner for a Hessian that is known only from draws of which it is the covariance.
 
-Its entries within each cell say how well that cell is seen. They miss that a crowd responds a
-hundred times more to waves across its path than along it, and more still to a checkerboard. So the
+Its entries within each cell say how well that cell is seen. They miss that a crowd responds
+far more to waves across its path than along it, and more still to a checkerboard. So the
 draws' spectrum is measured too, and a filter evens it out.
 """
 
