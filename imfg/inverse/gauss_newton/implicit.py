@@ -59,7 +59,11 @@ class Equilibrium:
         point = replace(point, duals={name: old.duals[name] + steps[name] for name in steps})
         if old.barrier_height > 0:
             point = replace(point, barrier_multiplier=old.barrier_multiplier)
-        return Equilibrium(newton, newton.refine(point, accuracy, 25))
+        with suppress(SolverError):
+            return Equilibrium(newton, newton.refine(point, accuracy, 25))
+        # Nearly empty cells can be so far off that the usual start is the nearer one.
+        newton = Newton(game, self.newton.solver)
+        return Equilibrium(newton, newton.refine(newton.begin(), accuracy, 60))
 
     def prediction(self, has_value: bool) -> Array:
         """The flow, and then φ at the start if it is asked for."""

@@ -74,10 +74,10 @@ class _Occupancy:
             flow[: force.shape[0]] @ force for flow, force in zip(flows, forces, strict=True)
         )
 
-    def changes(self, step: Array) -> Array:
+    def changes(self, step: Array, strictness: float = 1.0) -> Array:
         """Of each observation's flow."""
-        row = self._unit * step[None]
-        return np.vstack(list(self._each(lambda d: d.apply(row, _TOLERANCE), self._derivatives)))
+        row, tolerance = self._unit * step[None], _TOLERANCE * strictness
+        return np.vstack(list(self._each(lambda d: d.apply(row, tolerance), self._derivatives)))
 
     def step(self, prior: Prior, noise: float) -> tuple[Array, Prior]:
         """Newton's step, and the prior with its weight fitted to this noise of the densities."""
@@ -125,7 +125,8 @@ def matched(
             step, own = occupancy.step(own, noise)
             vector[part := prior.parts[name]] += step
             step = prior.clip(vector) - state.vector
-            changes = occupancy.changes(step[part])
+            strictness = min(one.newton.strictness(one.point) for one in state.equilibria)
+            changes = occupancy.changes(step[part], strictness)
             del occupancy  # its memory is needed
             for length in _LENGTHS:
                 vector = state.vector + length * step
