@@ -7,7 +7,7 @@ from scipy import ndimage, sparse
 import imfg
 from imfg.errors import SolverError
 from imfg.grid import Grid
-from imfg.inverse.bayes import conclusion, quadratic, rivals
+from imfg.inverse.bayes import adaptation, conclusion, quadratic, rivals
 from imfg.inverse.bayes.regularizers import Smoothness
 from imfg.inverse.direct.conditions import blurred
 from imfg.inverse.direct.integration import Integration
@@ -87,7 +87,7 @@ def test_working_in_batches_changes_no_result(monkeypatch):
     whole = imfg.invert(crowd, "obstacle", "direct", weight=1e-4, regularizer="smoothness")
     for module, name in (
         (conclusion, "_VALUES_AT_ONCE"),
-        (rivals, "_VALUES_AT_ONCE"),
+        (adaptation, "_VALUES_AT_ONCE"),
         (rivals, "_ROWS_AT_ONCE"),
         (quadratic, "_PROBED_AT_ONCE"),
     ):
