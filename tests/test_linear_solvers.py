@@ -179,3 +179,12 @@ def test_the_last_step_of_conjugate_gradients_needs_no_further_preconditioner():
 
     (calls, errors), (same_calls, smaller) = solved(False), solved(True)
     assert calls == same_calls and (smaller <= 0.6 * errors).all() and errors[0] > 0
+
+
+def test_a_factor_takes_over_on_a_middling_grid_if_the_cycle_diverges(monkeypatch):
+    game = smooth_game((26, 27))
+    expected = imfg.forward(game, linear_solver="factor")
+    monkeypatch.setattr("imfg.linalg.vortices.Vortices.step", lambda self, x: np.nan * x)
+    found = imfg.forward(game)
+    assert found.attrs["linear_solver"] == "multigrid and factor"
+    assert_close(found["density"], expected["density"], 1e-8)

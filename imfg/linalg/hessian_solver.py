@@ -1,6 +1,7 @@
 """The solvers for Newton's system, and the choice between them."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from typing import ClassVar
 
@@ -184,7 +185,13 @@ class Mixed(Multigrid):
                 self._factored_diagonal, self._is_factored = diagonal, True
         if tolerance >= ROUGH and self._is_factored:
             return self._factor.solve(right_sides)
-        return super().solve(right_sides, tolerance, exact_product)
+        with suppress(SolverError), np.errstate(over="ignore", invalid="ignore"):
+            return super().solve(right_sides, tolerance, exact_product)
+        # Beside nearly empty cells the cycle can diverge. A shifted factor cannot.
+        self._factor.factorize(self._matrix)
+        self._factored_diagonal, self._is_factored = np.full((1, 1), np.nan), False
+        limits = max(tolerance, _DELICATE), _MOST_CORRECTIONS
+        return conjugate_gradients(exact_product, self._factor.solve, right_sides, *limits)
 
 
 class Spectral(HessianSolver):
