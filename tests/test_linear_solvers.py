@@ -128,7 +128,8 @@ def test_an_inversion_that_starts_on_a_coarser_grid_is_as_good(monkeypatch):
     nested = imfg.invert(crowd, "obstacle")
     monkeypatch.setattr("imfg.inverse.gauss_newton.coarse_start._FEWEST_CELLS", 10**9)
     plain = imfg.invert(crowd, "obstacle")
-    assert nested.attrs["relative_error"] < 1.2 * plain.attrs["relative_error"] < 1.2 * 0.05
+    assert nested.attrs["relative_error"] < min(1.2 * plain.attrs["relative_error"], 0.05)
+    assert plain.attrs["relative_error"] < 0.05
 
 
 def test_cholesky_against_a_dense_matrix():
