@@ -34,6 +34,12 @@ def _assembly(cells: CellMap) -> Assembly:
     return Assembly(cells.now, cells.earlier, grid.local_count, grid.steps)
 
 
+def _corrected(factor: FaceFactor, right_sides: Array, tolerance: float, product: RowMap) -> Array:
+    """A solve with a factor that may be shifted, corrected by the exact product."""
+    limits = max(tolerance, _DELICATE), _MOST_CORRECTIONS
+    return conjugate_gradients(product, factor.solve, right_sides, *limits)
+
+
 class HessianSolver(ABC):
     """Solves K x = b for K = Bᵀ H B, where B is a `CellMap` and H holds each cell's Hessian."""
 
@@ -87,8 +93,7 @@ class Factored(HessianSolver):
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
         if self._shift:
-            limits = max(tolerance, _DELICATE), _MOST_CORRECTIONS
-            return conjugate_gradients(exact_product, self._factor.solve, right_sides, *limits)
+            return _corrected(self._factor, right_sides, tolerance, exact_product)
         return self._factor.solve(right_sides)
 
     def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
@@ -190,8 +195,7 @@ class Mixed(Multigrid):
         # Beside nearly empty cells the cycle can diverge. A shifted factor cannot.
         self._factor.factorize(self._matrix)
         self._factored_diagonal, self._is_factored = np.full((1, 1), np.nan), False
-        limits = max(tolerance, _DELICATE), _MOST_CORRECTIONS
-        return conjugate_gradients(exact_product, self._factor.solve, right_sides, *limits)
+        return _corrected(self._factor, right_sides, tolerance, exact_product)
 
 
 class Spectral(HessianSolver):

@@ -61,7 +61,8 @@ def together(changes: Array, misfit: Misfit, pulls: RowMap, near: RowMap, solve:
         basis = np.vstack([basis, new])
         for steps in _batches(new, misfit):
             images += list(misfit.changes(steps).astype(np.float32))
-        hessian, slopes = pulls(basis) @ basis.T, pulls(basis) @ shifts.T
+        pulled = pulls(basis)
+        hessian, slopes = pulled @ basis.T, pulled @ shifts.T
         for part, block in _in_parts(images, changes.shape[1]):
             hessian += block @ block.T
             slopes += block @ changes[:, part].T
