@@ -14,6 +14,8 @@ from imfg.inverse.gauss_newton import fit
 from imfg.inverse.gauss_newton.whitening import Whitening, spectrum_of
 from imfg.model.unknowns import PARAMETERS
 from tests.support import assert_close, noisy, smooth_game
+from workflow.calibration.measures import measured
+from workflow.calibration.problems import random_problem
 
 
 def block_game(cells=(22, 25), crowds=1):
@@ -85,6 +87,13 @@ def test_a_wrong_entropy_weight_is_noticed_on_a_large_grid(factor, verdict):
     result = imfg.invert(crowd, "obstacle", linear_solver="multigrid")
     assert result.attrs["verdict"] == verdict
     assert factor == 1 or "entropy weight is wrong" in result.attrs["verdict_because"]
+
+
+@pytest.mark.slow
+def test_a_matched_start_digs_no_wells_where_nobody_goes():
+    """A narrow crowd in a wide bowl, whose densities fit long before the bowl's sides do."""
+    found = measured(random_problem(101))
+    assert found["verdict"] == "fits" and found["error"] < 0.1 * found["baseline"]
 
 
 def test_the_filter_evens_out_a_hessian_that_prefers_some_waves():

@@ -189,3 +189,12 @@ def test_a_factor_takes_over_on_a_middling_grid_if_the_cycle_diverges(monkeypatc
     found = imfg.forward(game)
     assert found.attrs["linear_solver"] == "multigrid and factor"
     assert_close(found["density"], expected["density"], 1e-8)
+
+
+def test_a_factor_takes_the_solves_beside_nearly_empty_cells_on_a_middling_grid():
+    game = smooth_game((26, 27))
+    assert imfg.forward(game).attrs["linear_solver"] == "multigrid"
+    game["obstacle"] = 10.0 * ((abs(game.y) < 0.2) & (abs(game.x) < 0.12))
+    found = imfg.forward(game)
+    assert found.attrs["linear_solver"] == "multigrid and factor"
+    assert_close(found["density"], imfg.forward(game, linear_solver="factor")["density"], 1e-8)

@@ -34,12 +34,6 @@ def _assembly(cells: CellMap) -> Assembly:
     return Assembly(cells.now, cells.earlier, grid.local_count, grid.steps)
 
 
-def _corrected(factor: FaceFactor, right_sides: Array, tolerance: float, product: RowMap) -> Array:
-    """A solve with a factor that may be shifted, corrected by the exact product."""
-    limits = max(tolerance, _DELICATE), _MOST_CORRECTIONS
-    return conjugate_gradients(product, factor.solve, right_sides, *limits)
-
-
 class HessianSolver(ABC):
     """Solves K x = b for K = Bᵀ H B, where B is a `CellMap` and H holds each cell's Hessian."""
 
@@ -93,7 +87,8 @@ class Factored(HessianSolver):
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
         if self._shift:
-            return _corrected(self._factor, right_sides, tolerance, exact_product)
+            limits = max(tolerance, _DELICATE), _MOST_CORRECTIONS
+            return conjugate_gradients(exact_product, self._factor.solve, right_sides, *limits)
         return self._factor.solve(right_sides)
 
     def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
@@ -162,40 +157,44 @@ class Multigrid(HessianSolver):
 class Mixed(Multigrid):
     """On grids of middling size, a solve with a factor takes about as long as one V-cycle.
 
-    So a factor is made once several rough solves come together, and is kept while K changes little.
+    So a factor is made once several rough solves come together, and serves them while K changes
+    little. It also takes the delicate solves, whose many cycles would cost more than to factorize.
     """
 
     def __init__(self, cells: CellMap, threads: int) -> None:
         super().__init__(cells, threads)
         self._factored_diagonal = np.full((1, 1), np.nan)
-        self._is_factored = False
 
     @cached_property
-    def _factor(self) -> FaceFactor:
+    def _factored(self) -> Factored:
         self.name = "multigrid and factor"
-        return FaceFactor(self._pattern, self._cells.faces)
+        return Factored(self._cells, self._threads)
 
     def prepare(self, hessian: Array) -> None:
         super().prepare(hessian)
-        self._is_factored = False
+        self._hessian, self._is_factor_fresh = hessian, False
+        pattern = self._pattern
+        self._diagonal = self._matrix.same[pattern.rows == pattern.columns, : pattern.steps]
+        change = np.quantile(abs(np.log(self._diagonal / self._factored_diagonal)), 0.99)
+        self._is_factor_near = change < _STALE
+
+    def _factorize(self) -> None:
+        if not self._is_factor_fresh:
+            self._factored.prepare(self._hessian)
+            self._factored_diagonal = self._diagonal
+            self._is_factor_fresh = self._is_factor_near = True
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        if tolerance >= ROUGH and not self._is_factored:
-            pattern = self._pattern
-            diagonal = self._matrix.same[pattern.rows == pattern.columns, : pattern.steps]
-            change = np.quantile(abs(np.log(diagonal / self._factored_diagonal)), 0.99)
-            self._is_factored = change < _STALE
-            if not self._is_factored and len(right_sides) > 1:
-                self._factor.factorize(self._matrix)
-                self._factored_diagonal, self._is_factored = diagonal, True
-        if tolerance >= ROUGH and self._is_factored:
-            return self._factor.solve(right_sides)
-        with suppress(SolverError), np.errstate(over="ignore", invalid="ignore"):
-            return super().solve(right_sides, tolerance, exact_product)
-        # Beside nearly empty cells the cycle can diverge. A shifted factor cannot.
-        self._factor.factorize(self._matrix)
-        self._factored_diagonal, self._is_factored = np.full((1, 1), np.nan), False
-        return _corrected(self._factor, right_sides, tolerance, exact_product)
+        if tolerance >= ROUGH and (self._is_factor_near or len(right_sides) > 1):
+            if not self._is_factor_near:
+                self._factorize()
+            return self._factored.preconditioner(tolerance, exact_product)(right_sides)
+        if tolerance >= _DELICATE:
+            # Beside nearly empty cells the cycle can diverge. A factor cannot.
+            with suppress(SolverError), np.errstate(over="ignore", invalid="ignore"):
+                return super().solve(right_sides, tolerance, exact_product)
+        self._factorize()
+        return self._factored.solve(right_sides, tolerance, exact_product)
 
 
 class Spectral(HessianSolver):

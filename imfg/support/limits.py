@@ -134,14 +134,14 @@ def solver_bytes(method: str, size: Size, settings: Mapping[str, Any], entries: 
     wider = size.has_diffusion * (_WIDER_BYTES * steps + _WIDER_CELL_BYTES) * math.prod(cells)
     newton = int(growth * newton) if factor else newton + wider
     newton += 24 * steps**2  # the transform in time is dense
+    if not (factor or size.has_diffusion) and is_middling(cells, steps):
+        newton += int(growth * (factor := factor_bytes(cells, steps)))  # beside the multigrid
     coarser = 0
     if math.prod(cells) >= NESTED_CELLS:  # that grid may take a factor where this one does not
         coarser = solver_bytes(method, size._replace(cells=halved_cells(cells)), {})
     if method == "newton":
         return max(newton + _FLOW_BYTES * size.centres * (count - 1), coarser)
     first = newton + _FIT_BYTES * size.centres
-    if not (factor or size.has_diffusion) and is_middling(cells, steps):
-        first += int(growth * (factor := factor_bytes(cells, steps)))
     further = _FURTHER_BYTES * size.centres + padded + int(growth * factor) + wider
     batches = min(2 * _FIT_BYTES * size.centres * count, _BATCH_BYTES)
     choice = choice_bytes(cells, entries, settings) - _STEP_BYTES * size.centres

@@ -12,17 +12,12 @@ import numpy as np
 from imfg.grid import Array
 from imfg.inverse.bayes.grid_likelihood import GridLikelihood
 from imfg.inverse.bayes.likelihood import Likelihood
+from imfg.inverse.bayes.posterior import is_nearly_empty
 from imfg.inverse.bayes.quadratic import Quadratic
 from imfg.inverse.bayes.sensor import Sensor
 from imfg.inverse.bayes.track_likelihood import Steps, TrackLikelihood
-from imfg.inverse.gauss_newton.coarse_start import (
-    carried_over,
-    coarse_problem,
-)
-from imfg.inverse.gauss_newton.fields import (
-    estimated_fields,
-    with_soft_end,
-)
+from imfg.inverse.gauss_newton.coarse_start import carried_over, coarse_problem
+from imfg.inverse.gauss_newton.fields import estimated_fields, with_soft_end
 from imfg.inverse.gauss_newton.implicit import Equilibrium
 from imfg.inverse.gauss_newton.line_search import Estimate, line_search
 from imfg.inverse.gauss_newton.linearization import DataLoss, Linearization, games_for
@@ -93,7 +88,17 @@ class Fit:
             self.state = matched(
                 self._problem, self.sensor, self.prior, self.state, self.each, label
             )
-        self.status = self._iterate(is_matched and is_at_noise(self.sensor, self.state))
+        self.status = self._iterate(is_matched and self._is_near())
+
+    def _is_near(self) -> bool:
+        """Whether the densities fit up to their noise, and that pins the cost down in every cell.
+
+        In nearly empty cells any high cost would fit. A prior that was chosen for such a field
+        could dig wells there, into which the fit would fall.
+        """
+        empty = is_nearly_empty(self._problem, list(self.state.predicted), self._settings["empty"])
+        has_empty_cells = any((one & ~self._problem.grid.is_wall).any() for one in empty.values())
+        return is_at_noise(self.sensor, self.state) and not has_empty_cells
 
     def _state_at(self, vector: Array) -> Estimate:
         def solved(game: Game) -> Equilibrium:
@@ -114,7 +119,6 @@ class Fit:
         return GridLikelihood(self.sensor, self._settings["noise"] == "plain", self.state.predicted)
 
     def _iterate(self, is_near: bool) -> Status:
-        """The start `is_near` if it explains the densities up to their noise."""
         problem, settings, grid = self._problem, self._settings, self._problem.grid
         noise, steps, is_hessian_kept = self._likelihood(), list[Array](), False
         schedule = Schedule(

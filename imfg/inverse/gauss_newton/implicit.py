@@ -71,6 +71,11 @@ class Equilibrium:
         return np.append(self.point.flow, value)
 
 
+def strictest(equilibria: Sequence[Equilibrium]) -> float:
+    """The factor on a solve's tolerance that the emptiest of them needs."""
+    return min(one.newton.strictness(one.point) for one in equilibria)
+
+
 class Derivative:
     """J = C − R (F + H C): of the equilibrium's flow, in the parameters' flattened values.
 

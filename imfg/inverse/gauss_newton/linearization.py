@@ -16,7 +16,7 @@ from imfg.inverse.bayes.misfit import Misfit
 from imfg.inverse.bayes.prior import Field, Prior
 from imfg.inverse.bayes.quadratic import EXACT_SIZE, Quadratic
 from imfg.inverse.gauss_newton.fields import LOG_INITIAL
-from imfg.inverse.gauss_newton.implicit import Derivative, Equilibrium
+from imfg.inverse.gauss_newton.implicit import Derivative, Equilibrium, strictest
 from imfg.inverse.gauss_newton.subspace import Products
 from imfg.inverse.problem import InverseProblem
 from imfg.model.game import Game
@@ -138,8 +138,9 @@ class Linearization:
 
     def first_order(self, step: Array) -> Array:
         """J times a step, as (observation, value), good enough to start Newton from."""
-        strictness = min(one.newton.strictness(one.point) for one in self._equilibria)
-        return np.vstack(list(self._changes(step[None], _FOR_CHANGES * strictness)))
+        return np.vstack(
+            list(self._changes(step[None], _FOR_CHANGES * strictest(self._equilibria)))
+        )
 
     def _changes(self, steps: Array, tolerance: float) -> Iterable[Array]:
         """J times each row, for each observation."""

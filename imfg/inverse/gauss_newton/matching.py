@@ -16,7 +16,7 @@ from imfg.inverse.bayes.noise import density_noise
 from imfg.inverse.bayes.prior import Prior
 from imfg.inverse.bayes.quadratic import EXACT_SIZE, Quadratic
 from imfg.inverse.bayes.sensor import Sensor
-from imfg.inverse.gauss_newton.implicit import Derivative
+from imfg.inverse.gauss_newton.implicit import Derivative, strictest
 from imfg.inverse.gauss_newton.line_search import Estimate
 from imfg.inverse.gauss_newton.linearization import games_for
 from imfg.inverse.gauss_newton.subspace import Products, subspace_step
@@ -125,8 +125,7 @@ def matched(
             step, own = occupancy.step(own, noise)
             vector[part := prior.parts[name]] += step
             step = prior.clip(vector) - state.vector
-            strictness = min(one.newton.strictness(one.point) for one in state.equilibria)
-            changes = occupancy.changes(step[part], strictness)
+            changes = occupancy.changes(step[part], strictest(state.equilibria))
             del occupancy  # its memory is needed
             for length in _LENGTHS:
                 vector = state.vector + length * step

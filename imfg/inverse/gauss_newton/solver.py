@@ -10,13 +10,8 @@ from imfg.inverse.bayes.conclusion import conclusion
 from imfg.inverse.bayes.posterior import Posterior, is_nearly_empty
 from imfg.inverse.bayes.selection import levelled
 from imfg.inverse.bayes.verdict import counting_objection, tracking_objection
-from imfg.inverse.gauss_newton.coarse_start import (
-    value_error,
-)
-from imfg.inverse.gauss_newton.fields import (
-    LOG_INITIAL,
-    LOG_WEIGHT,
-)
+from imfg.inverse.gauss_newton.coarse_start import value_error
+from imfg.inverse.gauss_newton.fields import LOG_INITIAL, LOG_WEIGHT
 from imfg.inverse.gauss_newton.fit import Fit, explained
 from imfg.inverse.gauss_newton.tracked import on_cells_of, tracked_problem, why_counts
 from imfg.inverse.problem import InverseProblem, Run
