@@ -111,6 +111,7 @@ def test_no_stale_compiled_code_survives(tmp_path):
     options = {"source": source, "environment": {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
     snakemake(tmp_path, target, *tiny_config(tmp_path), **options)
     before = xr.load_dataset(tmp_path / target)["objective"][0, -1]
-    edit_keeping_the_date(source / "imfg/kernels/simd.py", "even = 2.0 +", "even = 2.1 +")
+    # The size must change, or Python itself would keep the file's old bytecode.
+    edit_keeping_the_date(source / "imfg/kernels/simd.py", "even = 2.0 +", "even = 2.125 +")
     snakemake(tmp_path, target, *CONFIG, **options)
     assert abs(xr.load_dataset(tmp_path / target)["objective"][0, -1] / before - 1) > 1e-5
