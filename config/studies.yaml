@@ -1,9 +1,9 @@
 # The work past the paper: `snakemake studies`. docs/studies.md reads the results.
 # Each study runs its cases under each variant, laid over `common`, with each of its methods.
 
-# Random problems. The solvers were developed on the seeds below 1200. If a result on the reported
+# Random problems. The solvers were developed on the seeds below 2200. If a result on the reported
 # seeds ever prompts a change to them, report on a new range.
-calibration: {first_seed: 2000, problems: 200, wrong_models: 80, per_further_unknown: 40}
+calibration: {first_seed: 3000, problems: 200, wrong_models: 80, per_further_unknown: 40}
 
 studies:
   held-out:
