@@ -172,22 +172,26 @@ class Mixed(Multigrid):
 
     def prepare(self, hessian: Array) -> None:
         super().prepare(hessian)
-        self._hessian, self._is_factor_fresh = hessian, False
+        self._hessian = hessian
+        self._is_factor_fresh = self._is_factor_near = False
+
+    def _diagonal(self) -> Array:
         pattern = self._pattern
-        self._diagonal = self._matrix.same[pattern.rows == pattern.columns, : pattern.steps]
-        change = np.quantile(abs(np.log(self._diagonal / self._factored_diagonal)), 0.99)
-        self._is_factor_near = change < _STALE
+        return self._matrix.same[pattern.rows == pattern.columns, : pattern.steps]
 
     def _factorize(self) -> None:
         if not self._is_factor_fresh:
             self._factored.prepare(self._hessian)
-            self._factored_diagonal = self._diagonal
+            self._factored_diagonal = self._diagonal()
             self._is_factor_fresh = self._is_factor_near = True
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        if tolerance >= ROUGH and (self._is_factor_near or len(right_sides) > 1):
-            if not self._is_factor_near:
+        if tolerance >= ROUGH and not self._is_factor_near:
+            change = np.quantile(abs(np.log(self._diagonal() / self._factored_diagonal)), 0.99)
+            self._is_factor_near = change < _STALE
+            if not self._is_factor_near and len(right_sides) > 1:
                 self._factorize()
+        if tolerance >= ROUGH and self._is_factor_near:
             return self._factored.preconditioner(tolerance, exact_product)(right_sides)
         if tolerance >= _DELICATE:
             # Beside nearly empty cells the cycle can diverge. A factor cannot.
