@@ -5,8 +5,8 @@ import sys
 # This file's folder holds the package `workflow`, which the rules and their scripts import.
 sys.path.insert(0, str(workflow.current_basedir))
 
-from workflow.config import load_config
-from workflow.environment import prepare_for_scripts
+from workflow.config.loading import load_config
+from workflow.provenance.environment import prepare_for_scripts
 
 prepare_for_scripts()
 

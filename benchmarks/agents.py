@@ -11,7 +11,7 @@ import xarray as xr
 import imfg
 from benchmarks.timing import Line
 from imfg.plot import panels as plot
-from tests.manual import jittered, readme_crowd, recovered_from_agents
+from tests.helpers.manual import jittered, readme_crowd, recovered_from_agents
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "hill.png"
 _IN_THE_README = 1_000

@@ -18,9 +18,9 @@ from scipy import ndimage, stats
 import imfg
 from benchmarks.timing import Line
 from imfg.io.dataset import read_grid
-from imfg.io.readers.formats import read_any
-from imfg.io.readers.tables import Table
 from imfg.plot import panels as plot
+from imfg.readers.formats import read_any
+from imfg.readers.tables import Table
 
 FILES = ("00_01a.h5", "040_c_56_h-.txt")
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "entrance.png"

@@ -8,7 +8,7 @@ from typing import Any
 from PIL import Image
 
 from benchmarks.timing import Line
-from tests.manual import blocks
+from tests.helpers.manual import blocks
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images" / "gallery"
 

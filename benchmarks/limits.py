@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks.kernels import pace, two_bars
 from benchmarks.timing import Line, seconds, typical
 from imfg.grid import Array, Grid
-from imfg.inverse.agm.unrolled import LowerLevel
 from imfg.kernels import continuity, objective, simd
 from imfg.model.fused import FusedGame
-from tests.support import random_flow, random_game
+from imfg.paper.compiled.unrolled import LowerLevel
+from tests.helpers.support import random_flow, random_game
 
 # Counted from the kernels' source, for one cell at 64x64x16: (times in an iteration, flops, bytes
 # to and from arrays larger than a slab).

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.timing import Line, run_measured, seconds
-from workflow.sources import BASE
+from workflow.provenance.sources import BASE
 
 
 def measure() -> Iterator[Line]:

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from imfg.equilibrium import fista
-from imfg.inverse.agm import solver as agm
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.model.unknowns import PARAMETERS
+from imfg.paper.compiled import agm, fista
 from imfg.support.settings import Settings, complete
-from tests import reference
-from workflow import slices
-from workflow.config import base_config, checked_config
-from workflow.games import build_games
+from tests.helpers import reference
+from workflow.config import slices
+from workflow.config.games import build_games
+from workflow.config.loading import base_config, checked_config
 
 
 class Benchmark:

@@ -17,12 +17,12 @@ from scipy import optimize
 import imfg
 from benchmarks.timing import Line
 from imfg.grid import Array
-from imfg.inverse.routes.cheapest import evenly_along, route_errors
-from imfg.inverse.routes.fit import TripLikelihood, trip_losses
-from imfg.inverse.routes.lattice import Lattice
-from imfg.inverse.routes.trips import Trips, trips_of
 from imfg.io.dataset import read_grid
 from imfg.io.trajectories import read_tracks
+from imfg.routes.cheapest import evenly_along, route_errors
+from imfg.routes.fit import TripLikelihood, trip_losses
+from imfg.routes.lattice import Lattice
+from imfg.routes.trips import Trips, trips_of
 from imfg.tracks import Tracks
 
 CROWDS: dict[str, tuple[str, dict[str, Any]]] = {

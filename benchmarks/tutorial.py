@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.timing import Line
-from tests.manual import follow
+from tests.helpers.manual import follow
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from imfg.api.inversion import invert
     from imfg.api.prediction import predict
     from imfg.io.centred import centred
-    from imfg.io.readers.conversion import convert
     from imfg.plot.crowds import animate, plot_crowd, plot_fit
     from imfg.plot.results import plot_result
+    from imfg.readers.conversion import convert
 
 __version__ = "0.2.0"
 __all__ = [
@@ -40,7 +40,7 @@ __all__ = [
 _HOMES = {
     "animate": "imfg.plot.crowds",
     "centred": "imfg.io.centred",
-    "convert": "imfg.io.readers.conversion",
+    "convert": "imfg.readers.conversion",
     "forward": "imfg.api.forward",
     "invert": "imfg.api.inversion",
     "misfit": "imfg.api.gradients",

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from threadpoolctl import threadpool_limits
 
-from tests.pipeline import snakemake, tiny_config
+from tests.helpers.pipeline import snakemake, tiny_config
 
 
 @pytest.fixture(scope="session", autouse=True)

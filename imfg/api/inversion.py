@@ -17,8 +17,8 @@ from imfg.inverse.constraints import constraints_of
 from imfg.inverse.error_measures import error_against
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.io.assumptions import EXPLANATIONS, WITH_TRACKS
+from imfg.io.balance import Balance
 from imfg.io.fields import on_cells, read_fields, variables_of
-from imfg.io.readers.balance import Balance
 from imfg.io.results import on_coordinates_of, ready_for_editing, result_dataset, run_attributes
 from imfg.io.tidy import has_descending_axis, tidied
 from imfg.model.game import UsersCost

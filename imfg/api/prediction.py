@@ -9,7 +9,6 @@ import xarray as xr
 
 from imfg.api.forward import solved
 from imfg.api.problem import grid_for, inverse_problem
-from imfg.api.rerouting import rerouted_crowd
 from imfg.errors import InputError
 from imfg.faces import faces_of
 from imfg.grid import Array, Grid, Mask
@@ -21,6 +20,7 @@ from imfg.io.walls import moved_off_walls, wall_on, with_possible_departures
 from imfg.model.game import Game, UsersCost
 from imfg.model.terms.fixed_end import final_mass
 from imfg.model.unknowns import installed, parameters_named
+from imfg.routes.rerouting import rerouted_crowd
 
 _IN_THE_WAY = 0.1  # of the mean density; a change where there is less concerns nobody
 

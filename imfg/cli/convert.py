@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from imfg.cli import files
 from imfg.io.netcdf import write_dataset
-from imfg.io.readers.conversion import convert
+from imfg.readers.conversion import convert
 from imfg.support.methods import READING_OPTIONS
 
 _OPTIONS = ("grid", "region", "time", "smoothing", *READING_OPTIONS)

@@ -6,9 +6,9 @@ from imfg.api.inversion import run_inversion
 from imfg.api.summary import describe
 from imfg.cli import files
 from imfg.errors import naming
-from imfg.inverse.agm.checkpoint import remove_checkpoint
 from imfg.inverse.problem import Run
 from imfg.io.netcdf import read_dataset, write_dataset
+from imfg.paper.compiled.checkpoint import remove_checkpoint
 
 _CHECKPOINT_SUFFIX = ".checkpoint"
 

@@ -10,8 +10,8 @@ from imfg.inverse.bayes.noise import density_noise, white_noise
 from imfg.inverse.direct import solver as direct
 from imfg.inverse.gauss_newton import solver as gauss_newton
 from imfg.inverse.problem import InverseProblem, Run
-from imfg.inverse.routes import solver as routes
 from imfg.model.terms.kinetic import METRIC
+from imfg.routes import solver as routes
 from imfg.support.limits import Size, check_solver
 from imfg.support.settings import Settings, complete
 from imfg.support.solution import Recovery, Verdict

@@ -18,7 +18,7 @@ def outlines_of(walls: Any) -> list[Any]:
 
 def track_lines(tracks: Any, **options: Any) -> Any:
     """x and y of some of the tracks, with NaN between them."""
-    from imfg.io.readers.conversion import read_tracks
+    from imfg.readers.conversion import read_tracks
 
     read = read_tracks(tracks, **options)
     number = np.cumsum(read.is_first)

@@ -5,13 +5,13 @@ from types import ModuleType
 
 from imfg.errors import InputError
 
-FORWARD = {"newton": "imfg.equilibrium.newton", "fista": "imfg.equilibrium.fista"}
+FORWARD = {"newton": "imfg.equilibrium.newton", "fista": "imfg.paper.compiled.fista"}
 INVERSE = {
     "auto": "imfg.inverse.auto",
-    "agm": "imfg.inverse.agm.solver",
+    "agm": "imfg.paper.compiled.agm",
     "direct": "imfg.inverse.direct.solver",
     "gauss-newton": "imfg.inverse.gauss_newton.solver",
-    "routes": "imfg.inverse.routes.solver",
+    "routes": "imfg.routes.solver",
 }
 DEFAULT_FORWARD, DEFAULT_INVERSE = "newton", "auto"
 READING_OPTIONS = ("fps", "units", "format", "columns", "scale")  # of trajectories

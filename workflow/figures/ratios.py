@@ -10,7 +10,7 @@ from imfg.plot.panels import typeset
 from workflow.figures.journal import COLUMN, PAGE, plain, single
 from workflow.figures.names import readable
 from workflow.figures.summaries import ERROR, failure_mark
-from workflow.outcomes import Row
+from workflow.report.outcomes import Row
 
 MOST_CASES, MOST_VARIANTS = 8, 35  # that fit a page
 _REACH = 100  # the ratio at which the colours end

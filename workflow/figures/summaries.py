@@ -3,9 +3,9 @@
 import math
 
 from workflow.figures.names import readable
-from workflow.job import Job
-from workflow.outcomes import Row
-from workflow.tabular import Column, as_csv, write_table
+from workflow.provenance.job import Job
+from workflow.report.outcomes import Row
+from workflow.report.tabular import Column, as_csv, write_table
 
 ERROR = ".4f"  # the digits of a column of errors, in which NaN is a run that failed
 

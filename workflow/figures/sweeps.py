@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from imfg.plot import panels as plot
 from workflow.figures.journal import COLUMN, PAGE, plain, single
 from workflow.figures.names import readable
-from workflow.outcomes import Row, grouped, is_number, shown, spread
+from workflow.report.outcomes import Row, grouped, is_number, shown, spread
 
 _COLOURS = (plot.BLUE, plot.ORANGE, plot.GREEN, "#cc79a7", "#e69f00", "#56b4e9", "black")
 _LEAST_TICK_GAP = 0.14  # of the axis; closer values get round ticks instead of their own

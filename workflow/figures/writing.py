@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from imfg.plot import panels as plot
 from workflow.figures import journal
-from workflow.job import Job
+from workflow.provenance.job import Job
 
 
 def write_figure(

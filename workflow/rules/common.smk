@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from workflow import costs
-from workflow.departures import is_the_papers_exhibit
-from workflow.environment import lift_default_rate_limit
-from workflow.freshness import Freshness
-from workflow.guard import guard_run
-from workflow.paper import CAPTIONS, PAPER_VALUES, THEOREMS
-from workflow.runs import Named, Runs
+from workflow.config import costs
+from workflow.config.departures import is_the_papers_exhibit
+from workflow.provenance.environment import lift_default_rate_limit
+from workflow.provenance.freshness import Freshness
+from workflow.provenance.guard import guard_run
+from workflow.report.paper import CAPTIONS, PAPER_VALUES, THEOREMS
+from workflow.config.runs import Named, Runs
 
 RESULTS = Path(config["output"])
 RUNS = Runs(config)

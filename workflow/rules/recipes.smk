@@ -2,10 +2,10 @@
 
 from imfg.io.checksums import sha256
 from imfg.support import methods
-from workflow import slices
-from workflow.departures import caveat, is_the_papers_case
-from workflow.paper import ARTICLE, PAPER_ERRORS, printed_for
-from workflow.sources import BASE, code_checksums, user_checksums
+from workflow.config import slices
+from workflow.config.departures import caveat, is_the_papers_case
+from workflow.report.paper import ARTICLE, PAPER_ERRORS, printed_for
+from workflow.provenance.sources import BASE, code_checksums, user_checksums
 
 
 def recipe(stage, settings, *solvers, may_fail=False):
@@ -22,7 +22,7 @@ def with_sources(settings, paths=(), plugins=()):
 
 def inverse_recipe(stage, settings, **options):
     if (method := settings["method"]) in methods.INVERSE:
-        solver = "imfg.inverse.slips" if "slips" in settings else methods.INVERSE[method]
+        solver = "imfg.paper.slips" if "slips" in settings else methods.INVERSE[method]
         return recipe(stage, settings, solver, **options)
     return recipe(stage, with_sources(settings, plugins=[method]), **options)
 

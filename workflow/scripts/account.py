@@ -1,9 +1,8 @@
 """What `imfg convert` and `imfg invert` would have printed for a user's file."""
 
-from workflow.job import Job, script
-
 from imfg.api.summary import describe
-from workflow.tabular import Column, write_table
+from workflow.provenance.job import Job, script
+from workflow.report.tabular import Column, write_table
 
 
 @script

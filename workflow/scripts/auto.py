@@ -1,6 +1,6 @@
 """The result of `auto` on the observation that AGM gets, under the case's own name."""
 
-from workflow.job import Job, script
+from workflow.provenance.job import Job, script
 
 
 @script

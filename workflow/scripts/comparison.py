@@ -1,13 +1,12 @@
 """Every number that the paper prints, beside ours."""
 
-from workflow.job import Job, script
-
 from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 
-from workflow.outcomes import Row
-from workflow.tabular import Column, write_table
+from workflow.provenance.job import Job, script
+from workflow.report.outcomes import Row
+from workflow.report.tabular import Column, write_table
 
 VERDICTS = ("matches", "close", "differs")
 _COLUMNS = [

@@ -1,10 +1,9 @@
 """A user's file as an observation."""
 
-from workflow.job import Job, script
-
 from pathlib import Path
 
-from imfg.io.readers.conversion import convert
+from imfg.readers.conversion import convert
+from workflow.provenance.job import Job, script
 
 
 @script

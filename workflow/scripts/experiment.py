@@ -1,9 +1,8 @@
 """An experiment's table: a row for each case and variant."""
 
-from workflow.job import Job, script
-
-from workflow.outcomes import outcomes
-from workflow.tabular import Column, write_table
+from workflow.provenance.job import Job, script
+from workflow.report.outcomes import outcomes
+from workflow.report.tabular import Column, write_table
 
 _COLUMNS = [
     Column("case", "Case"),

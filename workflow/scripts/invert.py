@@ -1,7 +1,5 @@
 """A case's inversion."""
 
-from workflow.job import Job, script
-
 import itertools
 from typing import Any
 
@@ -12,7 +10,8 @@ from imfg.api.problem import grid_for, truth_in
 from imfg.api.scores import smallest_eigenvalue
 from imfg.io.dataset import read_grid
 from imfg.model.unknowns import parameters_named
-from workflow.inversion import invert
+from workflow.config.inversion import invert
+from workflow.provenance.job import Job, script
 
 
 def _from_truth(observation: xr.Dataset, setting: str) -> Any:

@@ -1,8 +1,7 @@
 """A case's observation: what it sees of its game's clean data, with the case's noise."""
 
-from workflow.job import Job, script
-
-from workflow.observing import observation_of
+from workflow.config.observing import observation_of
+from workflow.provenance.job import Job, script
 
 
 @script

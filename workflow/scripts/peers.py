@@ -1,12 +1,11 @@
 """The problems of other papers, with their authors' figures beside ours."""
 
-from workflow.job import Job, script
-
 from workflow.figures.cases import Case
 from workflow.figures.peers import peers_figure
 from workflow.figures.writing import write_for_print
-from workflow.outcomes import outcomes
-from workflow.tabular import Column, write_table
+from workflow.provenance.job import Job, script
+from workflow.report.outcomes import outcomes
+from workflow.report.tabular import Column, write_table
 
 _COLUMNS = [
     Column("title", "Problem"),

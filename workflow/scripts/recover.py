@@ -1,8 +1,7 @@
 """The inversion of a user's observation."""
 
-from workflow.job import Job, script
-
-from workflow.inversion import invert
+from workflow.config.inversion import invert
+from workflow.provenance.job import Job, script
 
 
 @script

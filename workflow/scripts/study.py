@@ -1,7 +1,5 @@
 """A study's table and figure, from its cases' variants."""
 
-from workflow.job import Job, script
-
 import statistics
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,8 +12,9 @@ from workflow.figures.names import readable
 from workflow.figures.ratios import MOST_CASES, MOST_VARIANTS, ratio_chart
 from workflow.figures.summaries import ERROR, write_summary
 from workflow.figures.writing import write_for_print
-from workflow.outcomes import Row, grouped, outcomes, spread
-from workflow.tabular import Column, with_failures
+from workflow.provenance.job import Job, script
+from workflow.report.outcomes import Row, grouped, outcomes, spread
+from workflow.report.tabular import Column, with_failures
 
 Summary = tuple[list[Column], list[Row], Callable[[], Figure]]
 

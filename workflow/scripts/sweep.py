@@ -1,14 +1,13 @@
 """A sweep's runs as a tidy CSV, and their medians and ranges over the seeds."""
 
-from workflow.job import Job, script
-
 import json
 from typing import Any
 
 from workflow.figures.sweeps import sweep_lines
 from workflow.figures.writing import write_for_print
-from workflow.outcomes import grouped, outcomes, shown, spread
-from workflow.tabular import Column, as_csv, with_failures, write_table
+from workflow.provenance.job import Job, script
+from workflow.report.outcomes import grouped, outcomes, shown, spread
+from workflow.report.tabular import Column, as_csv, with_failures, write_table
 
 _SPREAD = [
     Column("runs", "Runs", "d"),

@@ -1,9 +1,8 @@
 """A row for each case, with its error and run time. The paper's values stand beside ours."""
 
-from workflow.job import Job, script
-
-from workflow.outcomes import Row, outcome
-from workflow.tabular import Column, write_table
+from workflow.provenance.job import Job, script
+from workflow.report.outcomes import Row, outcome
+from workflow.report.tabular import Column, write_table
 
 _NOISE = Column("noise", "γ_n", "g", r"$\gamma_n$")
 _SMOOTHING = Column("smoothing", "γ_R", "g", r"$\gamma_\mathcal{R}$")

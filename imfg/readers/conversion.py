@@ -1,0 +1,144 @@
+"""`imfg.convert`."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from imfg.errors import InputError, naming
+from imfg.io.balance import balance_notes
+from imfg.io.cf import described
+from imfg.io.dataset import read_grid
+from imfg.io.tidy import warn_of
+from imfg.io.trajectories import with_tracks
+from imfg.readers.counting import observation_of
+from imfg.readers.formats import read_any
+from imfg.readers.framing import framed
+from imfg.readers.gridded import from_grid
+from imfg.readers.records import sheet_in_dataset
+from imfg.readers.tables import Table, collected, sheet_of
+from imfg.readers.tracks import cleaned
+from imfg.support.limits import CONVERSION_BYTES, check_memory
+from imfg.support.progress import stages
+from imfg.support.settings import Settings, complete
+from imfg.tracks import Tracks
+
+
+def convert(
+    source: str | os.PathLike[str] | pd.DataFrame | xr.Dataset,
+    *,
+    grid: Sequence[int] | None = None,
+    region: Sequence[float] | None = None,
+    time: Sequence[float] | None = None,
+    smoothing: float | None = None,
+    fps: float | None = None,
+    units: str | None = None,
+    format: str | None = None,
+    columns: str | Sequence[str] | Mapping[str, str | int] | None = None,
+    scale: float | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """An observation from a file, a table of trajectories or a dataset in another layout.
+
+    `grid` is (nx, ny, nt), `region` (x0, x1, y0, y1) in metres and `time` (t0, t1) in seconds.
+    `columns` gives roles by position ("frame,id,x,_,y") or by name ({"id": "track"}), and `scale`
+    the metres in one unit of the positions. The result's attribute `report` says what was
+    understood. docs/own-data.md has the details.
+    """
+    given = {"grid": grid, "region": region, "time": time, "smoothing": smoothing}
+    reading = {"fps": fps, "units": units, "format": format, "columns": columns, "scale": scale}
+    options = _checked(given | reading)
+    begin = stages("convert" if progress else None, 3)
+    begin("reading")
+    content, notes = _content(source, options), list[str]()
+    begin("putting the data on the grid")
+    with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
+        if isinstance(content, Table):
+            data = _from_tracks(_cleaned(content, options, notes), options, notes)
+        else:
+            data = from_grid(content, options, notes)
+            points = read_grid(data).centre_count * data.sizes.get("observation", 1)
+            needed = CONVERSION_BYTES * points
+            check_memory(needed, "checking these data", "use fewer cells or time steps")
+        begin("checking the balance")
+        notes += [_extent(data), *balance_notes(data)]
+    warn_of(notes)
+    return data.assign_attrs(
+        report="\n".join(dict.fromkeys(notes)), convert_settings=json.dumps(options)
+    )
+
+
+def read_tracks(source: Any, notes: list[str] | None = None, **given: Any) -> Tracks:
+    options = _checked(given)
+    content = _content(source, options)
+    with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
+        if not isinstance(content, Table):
+            raise InputError("holds gridded data, not trajectories")
+        return _cleaned(content, options, [] if notes is None else notes)
+
+
+def _cleaned(table: Table, options: Settings, notes: list[str]) -> Tracks:
+    return cleaned(table, options["fps"], options["units"], options["scale"], notes)
+
+
+def _checked(given: Settings) -> Settings:
+    lists = {key: value.tolist() for key, value in given.items() if isinstance(value, np.ndarray)}
+    options = complete("convert", given | lists, "options")
+    for name in ("region", "time"):
+        ends = options[name] or []
+        if len(ends) % 2 or any(
+            low >= high for low, high in zip(ends[::2], ends[1::2], strict=True)
+        ):
+            raise InputError(f"{name}: give each axis's lower end and then its upper end")
+    if options["units"] and options["scale"]:
+        raise InputError("scale: give either --scale or --units, not both")
+    return options
+
+
+def _content(source: Any, options: Settings) -> Any:
+    if isinstance(source, pd.DataFrame):
+        return collected(sheet_of(source), options["columns"])
+    if isinstance(source, str | os.PathLike):
+        return read_any(Path(source), options["format"], options["fps"], options["columns"])
+    if not isinstance(source, xr.Dataset):
+        raise InputError(f"expected a path, a DataFrame or a Dataset, not {type(source).__name__}")
+    sheet = sheet_in_dataset(source, options["columns"])
+    return collected(sheet, options["columns"]) if sheet else source
+
+
+def _from_tracks(tracks: Tracks, options: Settings, notes: list[str]) -> xr.Dataset:
+    grid, smoothing = framed(
+        tracks, *(options[key] for key in ("grid", "region", "time", "smoothing"))
+    )
+    data = observation_of(tracks, grid, smoothing)
+    notes.append(f"the tracks run from {tracks.time.min():g} to {tracks.time.max():g} s")
+    notes.append(f"smoothed over {smoothing:.3g} m")
+    notes.append(
+        f"{int((data['visits'] == 0).sum()):,} of {data['visits'].size:,} cells are never visited"
+    )
+    return described(with_tracks(data, tracks, grid, notes))
+
+
+def _rounded(place: float, size: float) -> str:
+    return f"{round(place, 3 - math.floor(math.log10(size))) + 0:.12g}"
+
+
+def _extent(data: xr.Dataset) -> str:
+    grid = read_grid(data)
+    spans = [*zip(grid.axis_names, grid.lower, grid.size, strict=True)][::-1]
+    ranges = [
+        f"{axis} from {_rounded(low, size)} to {_rounded(low + size, size)} "
+        + str(data[axis].attrs.get("units", ""))
+        for axis, low, size in [*spans, ("t", grid.start, grid.duration)]
+    ]
+    cells = " x ".join(map(str, reversed(grid.cells)))
+    crowds = data.sizes.get("observation", 1)
+    extent = ", ".join(text.rstrip() for text in ranges)
+    return f"{crowds} observation(s) on {cells} cells and {grid.steps} time steps; {extent}"

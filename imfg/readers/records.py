@@ -1,0 +1,177 @@
+"""Trajectories in named arrays or in a dataset, laid out as rows."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from imfg.errors import InputError
+from imfg.io.names import standard_name
+from imfg.readers.columns import Column, column_headed, names_columns, roles_in
+from imfg.readers.containers import Arrays
+from imfg.readers.tables import Sheet, sheet_of
+from imfg.readers.text import length_unit_in
+from imfg.support.limits import check_rows
+
+_WIDEST_MATRIX = 20
+_CF_ROLES = {
+    "trajectory_id": "id",
+    "time": "time",
+    "longitude": "lon",
+    "latitude": "lat",
+    "projection_x_coordinate": "x",
+    "projection_y_coordinate": "y",
+    **{"T": "time", "X": "x", "Y": "y", "degrees_east": "lon", "degrees_north": "lat"},
+}
+
+
+def _role(name: Any) -> str | None:
+    return column_headed(name).role
+
+
+def _columns(name: str, value: Any) -> Arrays:
+    """A vector is one column, and a narrow matrix is several. Anything else is none."""
+    value = np.squeeze(value)
+    if value.dtype.kind == "O" and value.ndim == 1 and all(np.size(v) == 1 for v in value):
+        value = np.array([np.ravel(cell)[0] for cell in value])
+    if value.dtype.kind in "OV" or not value.size or value.ndim > 2:
+        return {}
+    value = value.astype(value.dtype.newbyteorder("="))
+    if value.ndim < 2:
+        return {name: value}
+    value = value.T if len(value) > value.shape[1] else value
+    is_narrow = len(value) <= _WIDEST_MATRIX and len(value) < value.shape[1]
+    return {f"{name}:{n + 1}": column for n, column in enumerate(value)} if is_narrow else {}
+
+
+def _rows(arrays: Arrays, is_record: bool = False) -> pd.DataFrame:
+    """The columns that are as long as x or, if none is so named, the longest that make a table."""
+    found = {k: v for name, value in arrays.items() for k, v in _columns(name, value).items()}
+    named = {k: v.size for k, v in found.items() if v.ndim and _role(k) in ("id", "x", "y")}
+    if len(set(named.values())) > 1:
+        raise InputError(f"the columns {', '.join(named)} differ in length")
+    counts = Counter(v.size for v in found.values() if v.ndim)
+    length = max(named.values() or counts, key=lambda n: (counts[n] >= 3, n), default=0)
+    if is_record and not named and "x" in map(_role, found):
+        length = 1
+    shapes = [(length,), ()] if is_record else [(length,)]
+    kept = {name: np.broadcast_to(v, length) for name, v in found.items() if v.shape in shapes}
+    return pd.DataFrame(kept)
+
+
+def _split(name: str, field: Any) -> Arrays:
+    """If each element is a matrix, its columns. They lie along the side that is always as long."""
+    cells = [np.atleast_2d(cell) for cell in np.ravel(field)]
+    shapes = np.array([cell.shape[:2] for cell in cells if cell.size] or [(1, 1)])
+    across = int(np.argmin(np.where(np.ptp(shapes, axis=0), np.inf, shapes[0])))
+    if np.ptp(shapes[:, across]) or not 1 < shapes[0, across] <= _WIDEST_MATRIX:
+        return {name: cells}
+    return {
+        f"{name}:{n + 1}": [cell.take(n, across) if cell.size else cell for cell in cells]
+        for n in range(shapes[0, across])
+    }
+
+
+def _rows_of_cells(cells: Arrays) -> pd.DataFrame:
+    """MATLAB's struct arrays and cell arrays have an element for each person, or for each frame."""
+    cells = {k: v for name, field in cells.items() for k, v in _split(name, field).items()}
+    records = zip(*cells.values(), strict=True)
+    parts = [_rows(dict(zip(cells, record, strict=True)), is_record=True) for record in records]
+    frame = pd.concat(parts, keys=range(len(parts)), names=["id", None])
+    return frame.reset_index(drop=True) if "id" in map(_role, frame) else frame.reset_index("id")
+
+
+def sheet_in_arrays(arrays: Arrays, option: Any) -> Sheet | None:
+    """None if they are gridded data."""
+    many = {name: np.squeeze(value) for name, value in arrays.items() if np.size(value) > 1}
+    kinds = {standard_name(name.rpartition(".")[2]) for name in many} | roles_in(option)
+    kinds |= {"id" for name, value in many.items() if value.ndim == 1 and _role(name) == "id"}
+    if "id" not in kinds and ("density" in kinds or "rhotilde_cell" in arrays):
+        return None
+    tables = {n: {f: v[f] for f in v.dtype.names} for n, v in many.items() if v.dtype.names}
+    cells = {n: v for n, v in many.items() if v.dtype == object and np.size(v.flat[0]) > 1}
+    tables |= {", ".join(cells): cells} if len({v.size for v in cells.values()}) == 1 else {}
+    named = [name for name, fields in tables.items() if names_columns(fields)]
+    if len(named) > 1:
+        raise InputError(f"holds more than one table of trajectories: {', '.join(named)}")
+    frame = _rows(arrays)
+    used = {name.partition(":")[0] for name in frame.columns}
+    if named or (len(tables) == 1 and frame.shape[1] < 3):
+        fields = tables[name := (named or list(tables))[0]]
+        has_cells = all(field.dtype == object for field in fields.values())
+        frame, used = (_rows_of_cells if has_cells else _rows)(fields), set(name.split(", "))
+    elif len(used) == 1:
+        frame.columns = pd.RangeIndex(frame.shape[1])
+    # With no id by name, only whole numbers tell a matrix of rows from a field on a grid.
+    is_field = any(v.ndim > 1 for v in many.values()) and (
+        "x" in kinds or not (frame.select_dtypes("number").fillna(0) % 1 == 0).all().any()
+    )
+    if frame.shape[1] < 3 or (is_field and "id" not in {*kinds, *map(_role, frame)}):
+        return None
+    frame.attrs = {name: np.squeeze(v).item() for name, v in arrays.items() if np.size(v) == 1}
+    sheet = sheet_of(frame)
+    sheet.unit = sheet.unit or length_unit_in(str(arrays.get("x_description", "")))
+    if unused := [name for name in many if name not in used]:
+        has_rival = any(many[name].shape[1:] == frame.shape[1:] for name in unused)
+        origin = "warning: " * has_rival + f"rows from {', '.join(sorted(used))}"
+        sheet.notes.append(f"{origin}; not used: {', '.join(unused)}")
+    return sheet
+
+
+def _described(name: Any, variable: xr.Variable, place: int = 0) -> Column:
+    column, told = column_headed(name, place), variable.attrs
+    column = column._replace(unit=str(told["units"])) if told.get("units") else column
+    keys = ("cf_role", "standard_name", "units", "axis")
+    roles = [role for key in keys if (role := _CF_ROLES.get(str(told.get(key))))]
+    return column.meaning(roles[0]) if roles else column
+
+
+def _unragged(data: xr.Dataset) -> xr.Dataset:
+    """CF's ragged layouts, with what is stored once for each track repeated along its rows."""
+    for name, variable in data.variables.items():
+        numbers, told = variable.values, variable.attrs
+        if variable.ndim == 1 and (rows := told.get("sample_dimension")) in data.dims:
+            tracks, counts = variable.dims[0], np.nan_to_num(numbers).astype(int)
+            if (counts < 0).any() or counts.sum() > data.sizes[rows]:
+                raise InputError(f"{name}: does not add up to the {data.sizes[rows]} rows")
+            kept, track = np.arange(counts.sum()), np.repeat(np.arange(len(counts)), counts)
+        elif variable.ndim == 1 and (tracks := told.get("instance_dimension")):
+            rows, kept = variable.dims[0], np.flatnonzero(numbers >= 0)
+            track = numbers[kept].astype(int)
+            if track.max(initial=0) >= data.sizes.get(tracks, np.inf):
+                raise InputError(f"{name}: points past the last {tracks}; it must count from 0")
+        else:
+            continue
+        data = data.drop_vars([name]).isel({rows: kept})
+        data = data.isel({tracks: xr.Variable(rows, track)}, missing_dims="ignore")
+        return data if tracks in data.variables else data.assign({tracks: (rows, track)})
+    return data
+
+
+def sheet_in_dataset(data: xr.Dataset, option: Any) -> Sheet | None:
+    """None unless it holds trajectories: positions that are no dimensions."""
+    roles = {_described(n, v).role for n, v in data.variables.items() if n not in data.dims}
+    is_declared = str(data.attrs.get("featureType")).lower() == "trajectory"
+    names = (standard_name(str(name).rpartition(".")[2]) for name in data)
+    has_density = "density" in {*names, *roles_in(option)}
+    if has_density and "track_size" in data:  # an observation, which keeps its tracks
+        return None
+    is_tracks = is_declared or "id" in roles_in(option) or ("x" in roles and not has_density)
+    if not (is_tracks and data.variables):
+        return None
+    data = _unragged(xr.decode_cf(data))
+    x = max(data.variables.items(), key=lambda v: (_described(*v).role == "x", v[1].size))[1]
+    check_rows(math.prod(x.shape))
+    data = data.drop_dims([dim for dim in data.dims if dim not in x.dims])
+    frame = data.to_dataframe(list(x.dims)).reset_index()
+    frame.attrs = dict(data.attrs)
+    columns = [_described(name, data[name].variable, n) for n, name in enumerate(frame.columns)]
+    if is_declared and "id" not in [column.role for column in columns]:
+        # CF lets the tracks go unnamed: they lie along the first dimension, or there is only one.
+        frame["id"] = frame[x.dims[0]] if x.ndim > 1 else 0
+        columns.append(Column(len(columns), "id", "id"))
+    return replace(sheet_of(frame), columns=columns)

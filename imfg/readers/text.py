@@ -1,0 +1,203 @@
+"""Trajectory tables in text: PeTrack's files, CSV, and what spreadsheets make of either."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from imfg.errors import InputError
+from imfg.io.units import factor
+from imfg.readers.columns import DURATION, LENGTH, Column, column_headed, names_columns
+from imfg.readers.tables import Sheet
+
+_LINES_SNIFFED, _LONGEST_LINE = 2000, 100_000
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
+_COMMENT = re.compile(r'\s*"?\s*(#|%|//|\* )')
+_MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
+_SPACES = r"\s+"
+
+
+def opened(path: Path) -> IO[str]:
+    with path.open("rb") as file:
+        opener: Any = gzip.open if file.read(2) == b"\x1f\x8b" else open
+    with opener(path, "rb") as file:
+        is_wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    # Bytes of another encoding stay distinct, which is all that ids need.
+    encoding = ("utf-16", "replace") if is_wide else ("utf-8-sig", "backslashreplace")
+    return opener(path, "rt", encoding=encoding[0], errors=encoding[1])
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    if delimiter == _SPACES:
+        line, delimiter = " ".join(line.split()), " "
+    return [
+        field.strip()
+        for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    ]
+
+
+def _delimiter_of_row(line: str) -> str | None:
+    """None if the line is no row of data: one has three or more fields, mostly numbers."""
+    if _COMMENT.match(line):
+        return None
+    # A comma that is no decimal comma separates fields, and spaces are then part of names or dates.
+    has_commas = any("," in word and not _NUMBER.fullmatch(word) for word in line.split())
+    for delimiter in (";", "\t", "|", *((",", _SPACES) if has_commas else (_SPACES, ","))):
+        fields = _fields(line, delimiter)
+        numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
+        is_split_by_commas = delimiter == _SPACES and any(f.endswith(",") for f in fields)
+        if len(fields) >= 3 and numbers >= 2 and not is_split_by_commas:
+            return delimiter
+    return None
+
+
+def _headings(line: str, delimiter: str) -> list[str] | None:
+    if _COMMENT.match(line):
+        line = re.sub(
+            r"^\s*(#+|%+|//)\s*((columns?|fields|format):)?\s*", "", line, flags=re.IGNORECASE
+        )
+    joined = re.sub(r"\s+(?=[\[(])|(?<=[\[(])in\s+", "", line)
+    for text, splitter in ((line, delimiter), (line, ","), (line, ";"), (joined, _SPACES)):
+        fields = _fields(joined if splitter == _SPACES else text, splitter)
+        if names_columns(fields):
+            return fields
+    return None
+
+
+def _without_empty_end(fields: list[str]) -> list[str]:
+    return fields[: max((n + 1 for n, field in enumerate(fields) if field), default=0)]
+
+
+def _with_units(columns: list[Column], row: list[str]) -> Iterator[Column]:
+    """If this row below the headings holds their units."""
+    for column, field in zip(columns, row + [""] * len(columns), strict=False):
+        found = re.fullmatch(rf"[\[(] ?(.*\w.*?) ?[\])]|({LENGTH}|{DURATION})", field.lower())
+        unit = found and (found[1] or found[2])
+        if unit and not (column.unit or "").startswith("deg"):
+            is_clash = column.unit and column.unit != unit and factor(unit, column.unit) != 1
+            column = column._replace(unit=f"{column.unit} or {unit}" if is_clash else unit)
+        yield column
+
+
+def _heading_line(lines: list[str], delimiters: list[Any], delimiter: str) -> tuple[int, list[str]]:
+    """Its number and its fields, or -1 and none."""
+    first = delimiters.index(delimiter)
+    # A title may look like a row, so the headings are also sought a little past the first one.
+    sought = [n for n in range(min(first + 5, len(lines))) if not delimiters[n]]
+    named = {n: found for n in sought if (found := _headings(lines[n], delimiter))}
+    if named:
+        place = max((n for n in named if n < first), default=min(named))
+        while len(named.get(place - 1, ())) == len(named[place]) and not _COMMENT.match(
+            lines[place - 1]
+        ):
+            place -= 1  # the headings are repeated in other words
+        return place, named[place]
+    # Headings that we cannot place still count, where a mere title does not.
+    least = len(_fields(lines[first], delimiter)) if delimiter == _SPACES else 3
+    plain = {n: _fields(lines[n], delimiter) for n in range(first) if not _COMMENT.match(lines[n])}
+    full = [n for n, fields in plain.items() if len(_without_empty_end(fields)) >= least]
+    place = next((n for n in reversed(full) if n - 1 not in full), -1)
+    return place, plain.get(place, [])
+
+
+def _frame_rates(comments: str) -> list[float]:
+    comments = re.sub(r"(?<![\w.-])[\w.-]+\.[a-z]\w{1,3}\b", "", comments.lower())  # files' names
+    number, label = r"(\d+(?:[.,]\d+)?)", r"frame[ _-]?rate|(?<!\d)(?<!\d )fps|fps(?= ?[:=])"
+    found = re.findall(rf"(?:{label})[^\w\n-]*(?:is )?{number}", comments)
+    found = found or re.findall(rf"(?<![\w.-]){number} ?(?:fps|hz)\b", comments)
+    return sorted({float(rate.replace(",", ".")) for rate in found})
+
+
+def length_unit_in(comments: str) -> str | None:
+    about = r"units?|coordinates?|positions?|\bx\b"
+    pattern = rf"(?:{about})[^\n]*?(?:\bin |[:=\[(/] ?)(?!deg)({LENGTH})\b(?!/)"
+    found = re.search(pattern, comments.lower())
+    return found[1] if found else None
+
+
+def _is_remark(line: str) -> bool:
+    """A comment, a blank row or a row of units: one with no digit."""
+    return bool(_COMMENT.match(line)) or not re.search(r"\d", line)
+
+
+class _WithoutComments(io.TextIOBase):
+    """The parser's own option would also cut an id such as ped#12 short."""
+
+    def __init__(self, file: IO[str], delimiter: str) -> None:
+        at_line_end = r"|[ \t]#.*" if delimiter == _SPACES else r"|(?<=\d)[ \t]+#.*"
+        self._file, self._comment = file, re.compile(rf'(?m)^[ \t"]*(#|%|//|\* ).*{at_line_end}')
+
+    def read(self, size: int | None = -1) -> str:
+        text = self._file.read(size or -1) + self._file.readline(_LONGEST_LINE)
+        has_marks = any(mark in text for mark in "#%/*")
+        return (self._comment.sub("", text) or "\n") if has_marks else text
+
+
+def _chunks(file: IO[str], skipped: int, **layout: Any) -> Iterator[pd.DataFrame]:
+    file.seek(0)
+    for _ in range(skipped):
+        file.readline()
+    try:
+        yield from pd.read_csv(
+            _WithoutComments(file, layout["sep"]),
+            skipinitialspace=True,
+            na_values={n: [""] if n in layout["dtype"] else _MISSING for n in layout["names"]},
+            keep_default_na=False,
+            low_memory=False,
+            **layout,
+        )
+    except pd.errors.ParserError as error:
+        cause = str(error).strip().rpartition("error: ")[2]
+        cause = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + skipped), cause)
+        raise InputError(f"the rows do not line up: {cause}") from None
+
+
+def sheet_in_text(file: IO[str]) -> Sheet:
+    lines = list(islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _LINES_SNIFFED))
+    if any("\0" in line or len(line) >= _LONGEST_LINE for line in lines):
+        raise InputError("is neither NetCDF, NPZ, MAT, HDF5, XLSX or Parquet, nor a table in text")
+    delimiters = [_delimiter_of_row(line) for line in lines]
+    if not any(delimiters):
+        raise InputError(
+            "holds no rows of id, frame or time, x and y; numbers must be plain, with no units and "
+            "no separators between thousands. A simulator's file may need --format"
+        )
+    delimiter = max(filter(None, dict.fromkeys(delimiters)), key=delimiters.count)
+    place, headings = _heading_line(lines, delimiters, delimiter)
+    rest = (n for n in range(place + 1, len(lines)) if delimiters[n] or not _is_remark(lines[n]))
+    first = next(rest, len(lines)) if headings else delimiters.index(delimiter)
+    rows = [_fields(line, delimiter) for line in lines[first:] if not _is_remark(line)]
+    if delimiter == "\t" and all(all(row) for row in rows):
+        has_spaces = any(" " in field for row in rows for field in row)
+        if has_spaces and all(_NUMBER.fullmatch(p) for row in rows for f in row for p in f.split()):
+            delimiter, rows = _SPACES, [" ".join(row).split() for row in rows]
+    has_commas = any("," in field and _NUMBER.fullmatch(field) for row in rows for field in row)
+    decimal, width = "," if has_commas else ".", max(map(len, [*rows, headings]))
+    used = max((len(_without_empty_end(row)) for row in rows), default=0)
+    headings = _without_empty_end(headings)
+    if headings and used > len(headings) and not _COMMENT.match(lines[place]):
+        raise InputError(
+            f"a row has {used} fields under {len(headings)} headings; with decimal commas, "
+            "separate the fields by semicolons or tabs"
+        )
+    unnamed = [""] * (used - len(headings))
+    columns = [column_headed(heading, n) for n, heading in enumerate(headings + unnamed)]
+    for line in lines[place + 1 : first] if headings else []:
+        if len(row := _fields(line.lstrip("#% "), delimiter)) >= len(headings):
+            columns = list(_with_units(columns, row))
+    comments = "".join(line for n, line in enumerate(lines) if n < first or _is_remark(line))
+
+    def chunks(size: int, as_text: list[int]) -> Iterator[pd.DataFrame]:
+        layout = {"names": range(width), "dtype": dict.fromkeys(as_text, str), "chunksize": size}
+        return _chunks(file, first, sep=delimiter, decimal=decimal, **layout)
+
+    may_be_title = delimiter == _SPACES and not any(column.role for column in columns)
+    rates, unit = _frame_rates(comments), length_unit_in(comments)
+    return Sheet(columns, chunks, rates, unit, decimal, may_be_title)

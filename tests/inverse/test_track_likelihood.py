@@ -1,0 +1,121 @@
+"""Fitting the tracks of a closed crowd."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import imfg
+from benchmarks.agents import other_crowd
+from imfg.api.problem import inverse_problem
+from imfg.api.summary import describe
+from imfg.inverse.bayes.track_likelihood import Steps, TrackLikelihood, _Whitening
+from imfg.io.dataset import read_grid
+from tests.helpers.manual import jittered, readme_crowd, recovered_from_agents, seen_as_agents
+from tests.helpers.support import without_tracks
+
+SOUGHT = {"obstacle": np.full((1, 1), np.nan)}
+
+
+@pytest.fixture(scope="module")
+def crowd():
+    """The README's game, on few cells."""
+    game = readme_crowd()[["initial_density", "target_density", "obstacle"]]
+    game = game.coarsen(x=3, y=3, boundary="trim").mean().assign_coords(t=np.arange(1.0, 9))
+    return imfg.forward(game)
+
+
+@pytest.fixture(scope="module")
+def steps_and_flow(crowd):
+    seen = seen_as_agents(crowd, jittered(imfg.sample_agents(crowd, 12), 0.05))
+    problem = inverse_problem(seen, read_grid(seen), SOUGHT, None).with_background()
+    return Steps(problem.games[0], problem.tracks[0], 1), problem.observed[0]
+
+
+def test_the_gradient_matches_finite_differences(steps_and_flow):
+    steps, flow = steps_and_flow
+    likelihood = TrackLikelihood([steps], flow[None])
+    change = 1e-7 * np.random.default_rng(0).normal(size=flow.shape)
+    (linear,) = likelihood.linearized(flow[None])
+    ahead, behind = (likelihood.loss((flow + sign * change)[None]) for sign in (1, -1))
+    assert linear.slopes @ (linear.jacobian @ change[:, None]) == pytest.approx(
+        (ahead - behind) / 2, rel=1e-4
+    )
+
+
+def test_the_whitening_undoes_the_covariance_of_sampled_jitter(crowd):
+    tracks, grid = imfg.sample_agents(crowd, 3), read_grid(crowd)
+    seen = seen_as_agents(crowd, tracks)
+    problem = inverse_problem(seen, grid, SOUGHT, None)
+    (game,), (clean,), generator = problem.games, problem.tracks, np.random.default_rng(0)
+
+    def velocities(size):
+        moved = clean.position + generator.normal(0, size, clean.position.shape)
+        return Steps(
+            game, type(clean)(clean.person, clean.time, moved, clean.is_joined), 1
+        ).velocity
+
+    errors = np.vstack([velocities(0.1) - velocities(0) for _ in range(500)]).T
+    white = _Whitening.of(Steps(game, clean, 1), 0.0, 0.1)(errors)
+    assert np.diagonal(np.corrcoef(errors), 1).min() < -0.4
+    np.testing.assert_allclose(np.cov(white), np.eye(len(white)), atol=0.17)
+
+
+@pytest.mark.slow
+def test_a_few_people_give_a_better_map_than_their_counts(crowd):
+    tracks = jittered(imfg.sample_agents(crowd, 300), 0.02)
+    result, covered = recovered_from_agents(crowd, tracks)
+    counted = recovered_from_agents(crowd, tracks, likelihood="grid")[0]
+    assert result.attrs["likelihood"] == "tracks"
+    assert result.attrs["relative_error"] < counted.attrs["relative_error"] / 2
+    assert covered > 0.85 and result.attrs["jitter"] == pytest.approx(0.02, rel=0.3)
+    assert "the tracks are fitted" in " ".join(describe(result))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_two_crowds_on_a_line(seed):
+    axes = {"t": np.arange(1, 13) / 2, "x": np.arange(0.125, 8, 0.25)}
+    game = xr.Dataset(coords=axes, attrs={"entropy_weight": 0.1, "terminal_weight": 5})
+    game["obstacle"] = 0.1 * np.exp(-((game.x - 4) ** 2))
+    left = 0.2 + np.exp(-((game.x - 2) ** 2) / 2)
+    right, parts = left.copy(data=left[::-1]), []
+    for start, end in ((left, right), (right, left)):
+        crowd = imfg.forward(game.assign(initial_density=start, target_density=end))
+        tracks = imfg.sample_agents(crowd, 200, seed=seed + len(parts))
+        parts.append(imfg.convert(tracks, region=[0, 8], grid=[32, 12]))
+    seen = xr.concat(parts, "observation", data_vars="all", coords="different", join="outer")
+    seen["obstacle"] = game["obstacle"].variable
+    tracked, counted = (imfg.invert(seen, "obstacle", likelihood=k).attrs for k in ("auto", "grid"))
+    assert tracked["likelihood"] == "tracks" and tracked["status"] == "converged"
+    assert tracked["relative_error"] < 0.6 * counted["relative_error"]
+    assert "metric is sought" in imfg.invert(seen, "metric").attrs["likelihood_because"]
+
+
+def swaying(tracks):
+    sway = np.sin(tracks["time"] + np.random.default_rng(0).uniform(0, 7, 101)[tracks["id"]])
+    return tracks.assign(y=0.7 * tracks["y"] + sway)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda tracks: tracks.query("time < 4 or id % 2 == 0"), "people enter or leave"),
+        (swaying, "differ from their neighbours'"),
+    ],
+)
+def test_the_counts_serve_where_the_tracks_cannot(crowd, change, reason):
+    seen = seen_as_agents(crowd, change(imfg.sample_agents(crowd, 100)))
+    result = imfg.invert(seen, "obstacle", iterations=1)
+    assert result.attrs["likelihood"] == "grid" and reason in result.attrs["likelihood_because"]
+    with pytest.raises(imfg.ImfgError, match=r"likelihood: .* holds no tracks"):
+        imfg.invert(without_tracks(seen), "obstacle", likelihood="tracks")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_bowl", [False, True])
+def test_a_slow_trend_is_kept_only_if_it_is_real(is_bowl):
+    crowd = other_crowd(105)
+    if is_bowl:
+        crowd = imfg.forward(crowd.assign(obstacle=0.008 * (crowd["y"] ** 2 + crowd["x"] ** 2)))
+    result, covered = recovered_from_agents(crowd, imfg.sample_agents(crowd, 300))
+    assert result.attrs["relative_error"] < 0.35 and covered > 0.8

@@ -1,0 +1,1 @@
+"""What a config states: games, cases, sweeps and plugins."""

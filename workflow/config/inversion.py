@@ -1,0 +1,40 @@
+"""A job's inversion, by a built-in method or by a plugin's."""
+
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import xarray as xr
+
+from imfg.api.inversion import run_inversion
+from imfg.inverse.problem import Run
+from imfg.paper.compiled.checkpoint import remove_checkpoint
+from workflow.config.own_methods import run_own_method
+from workflow.config.plugins import is_plugin
+from workflow.provenance.job import Job
+
+
+def _with_slips(job: Job) -> Any:
+    """Loaded by name, like every solver, so that editing it reruns only the cases that use it."""
+    slips = job.settings.get("slips")
+    return partial(import_module("imfg.paper.slips").solve, slips) if slips else None
+
+
+def invert(job: Job, observation: xr.Dataset, solver: dict[str, Any]) -> None:
+    unknown, method = job.settings["unknown"], job.settings["method"]
+    if is_plugin(method):
+        result = run_own_method(observation, unknown, method, solver)
+    else:
+        run = Run(
+            threads=job.threads,
+            label=method,
+            snapshots=job.settings.get("snapshots", 0),
+            checkpoint=job.checkpoint,
+            checkpoint_seconds=job.checkpoint_seconds,
+        )
+        measure = job.settings.get("error_measure")
+        result = run_inversion(
+            observation, unknown, method, solver, run, measure, solve=_with_slips(job)
+        )
+    job.write_dataset(job.output.result, result)
+    remove_checkpoint(job.checkpoint)

@@ -1,0 +1,1 @@
+"""Where each file came from: recipes, freshness, and the guard against damage."""

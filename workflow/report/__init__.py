@@ -1,0 +1,1 @@
+"""The tables, the article and the page."""
