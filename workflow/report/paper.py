@@ -12,7 +12,7 @@ PAPER_ERRORS = {
 }
 ARTICLE = BASE / "workflow" / "report" / "article.md.j2"
 CAPTIONS = read_yaml(BASE / "workflow" / "report" / "captions.yaml")
-# The keys of workflow.report.theorems.THEOREMS, whose solvers are too slow for the Snakefile to import.
+# The keys of `theorems.THEOREMS`, whose solvers are too slow for the Snakefile to import.
 THEOREMS = ("convexity", "derivative", "identifiability", "unrolling", "rate", "conditioning")
 
 
