@@ -55,6 +55,7 @@ $defs:
       tries: {$ref: "#/$defs/count", default: 60}
       floor: {$ref: "#/$defs/positive", default: 1.0e-6}
       extrapolation_floor: {type: [number, "null"], exclusiveMinimum: 0, default: null}
+      backend: {enum: [compiled, numpy], default: compiled}
 
   newton:
     type: object
@@ -80,6 +81,7 @@ $defs:
       seed: {$ref: "#/$defs/seed", default: 1}
       bounds: {$ref: "#/$defs/bounds", default: [null, null]}
       known: {$ref: "#/$defs/known", default: []}
+      backend: {enum: [compiled, numpy], default: compiled}
 
   direct:
     type: object
