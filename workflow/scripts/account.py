@@ -1,7 +1,8 @@
 """What `imfg convert` and `imfg invert` would have printed for a user's file."""
 
-from imfg.api.summary import describe
 from workflow.provenance.job import Job, script
+
+from imfg.api.summary import describe
 from workflow.report.tabular import Column, write_table
 
 

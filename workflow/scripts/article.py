@@ -1,6 +1,7 @@
 """The whole article, with links to the figures beside it."""
 
 from workflow.provenance.job import Job, script
+
 from workflow.report.article import article
 
 

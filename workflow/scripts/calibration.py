@@ -1,11 +1,12 @@
 """The calibration study: a row for each problem in the CSV, and their summary in the Markdown."""
 
+from workflow.provenance.job import Job, script
+
 import pandas as pd
 
 from workflow.calibration.summary import by_kind, headline, judged
 from workflow.figures.calibration import calibration_figure
 from workflow.figures.writing import write_for_print
-from workflow.provenance.job import Job, script
 from workflow.report.tabular import Column, write_table
 
 _COLUMNS = [

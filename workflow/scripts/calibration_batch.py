@@ -1,12 +1,13 @@
 """Some of the calibration study's problems, with a row for each."""
 
+from workflow.provenance.job import Job, script
+
 import pandas as pd
 
 from workflow.calibration.batches import FURTHER_UNKNOWNS
 from workflow.calibration.further_unknowns import further_problem
 from workflow.calibration.measures import measured
 from workflow.calibration.problems import Problem, random_problem
-from workflow.provenance.job import Job, script
 
 
 def _problem(seed: int, kind: str) -> Problem:

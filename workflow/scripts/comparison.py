@@ -1,10 +1,11 @@
 """Every number that the paper prints, beside ours."""
 
+from workflow.provenance.job import Job, script
+
 from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 
-from workflow.provenance.job import Job, script
 from workflow.report.outcomes import Row
 from workflow.report.tabular import Column, write_table
 

@@ -1,9 +1,10 @@
 """A user's file as an observation."""
 
+from workflow.provenance.job import Job, script
+
 from pathlib import Path
 
 from imfg.readers.conversion import convert
-from workflow.provenance.job import Job, script
 
 
 @script

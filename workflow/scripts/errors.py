@@ -1,12 +1,13 @@
 """The numbers that tables report for a case. Each is there if the case's method can give it."""
 
+from workflow.provenance.job import Job, script
+
 from typing import Any
 
 import xarray as xr
 
 from imfg.api.scores import cold_misfits, coverage_of, relative_error
 from imfg.model.unknowns import parameters_named
-from workflow.provenance.job import Job, script
 
 
 def _centre_density(observation: xr.Dataset) -> float:

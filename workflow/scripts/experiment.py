@@ -1,6 +1,7 @@
 """An experiment's table: a row for each case and variant."""
 
 from workflow.provenance.job import Job, script
+
 from workflow.report.outcomes import outcomes
 from workflow.report.tabular import Column, write_table
 

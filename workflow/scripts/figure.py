@@ -1,11 +1,12 @@
 """A figure of some cases, as PNG and PDF."""
 
+from workflow.provenance.job import Job, script
+
 from workflow.figures.cases import Case
 from workflow.figures.general import any_cases
 from workflow.figures.grids import grids
 from workflow.figures.paper import paper_layout
 from workflow.figures.writing import write_for_print
-from workflow.provenance.job import Job, script
 
 
 @script

@@ -1,9 +1,10 @@
 """A user's observed density against the recovered game's."""
 
+from workflow.provenance.job import Job, script
+
 from imfg.api.prediction import predict
 from imfg.plot.crowds import plot_fit
 from workflow.figures.writing import write_figure
-from workflow.provenance.job import Job, script
 
 
 @script

@@ -1,12 +1,13 @@
 """A game's equilibrium: the clean data."""
 
+from workflow.provenance.job import Job, script
+
 import xarray as xr
 
 from imfg.api.forward import forward
 from imfg.io.coarsening import coarsened
 from workflow.config.fields import Entry
 from workflow.config.games import game_dataset
-from workflow.provenance.job import Job, script
 
 
 def generate(settings: Entry, threads: int) -> xr.Dataset:

@@ -1,5 +1,7 @@
 """A case's inversion."""
 
+from workflow.provenance.job import Job, script
+
 import itertools
 from typing import Any
 
@@ -11,7 +13,6 @@ from imfg.api.scores import smallest_eigenvalue
 from imfg.io.dataset import read_grid
 from imfg.model.unknowns import parameters_named
 from workflow.config.inversion import invert
-from workflow.provenance.job import Job, script
 
 
 def _from_truth(observation: xr.Dataset, setting: str) -> Any:

@@ -1,10 +1,11 @@
 """The field recovered from a user's file, with its uncertainty."""
 
+from workflow.provenance.job import Job, script
+
 from pathlib import Path
 
 from imfg.plot.results import plot_result
 from workflow.figures.writing import write_figure
-from workflow.provenance.job import Job, script
 
 
 @script

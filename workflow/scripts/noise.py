@@ -1,7 +1,8 @@
 """A case's observation: what it sees of its game's clean data, with the case's noise."""
 
-from workflow.config.observing import observation_of
 from workflow.provenance.job import Job, script
+
+from workflow.config.observing import observation_of
 
 
 @script

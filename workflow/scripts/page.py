@@ -1,12 +1,13 @@
 """One offline page: the article as far as the default run goes, and the user's own results."""
 
+from workflow.provenance.job import Job, script
+
 import base64
 import html
 from pathlib import Path
 
 from markdown_it import MarkdownIt
 
-from workflow.provenance.job import Job, script
 from workflow.report.article import article
 
 _STYLE = """<style>

@@ -1,9 +1,10 @@
 """The problems of other papers, with their authors' figures beside ours."""
 
+from workflow.provenance.job import Job, script
+
 from workflow.figures.cases import Case
 from workflow.figures.peers import peers_figure
 from workflow.figures.writing import write_for_print
-from workflow.provenance.job import Job, script
 from workflow.report.outcomes import outcomes
 from workflow.report.tabular import Column, write_table
 

@@ -1,7 +1,8 @@
 """The inversion of a user's observation."""
 
-from workflow.config.inversion import invert
 from workflow.provenance.job import Job, script
+
+from workflow.config.inversion import invert
 
 
 @script

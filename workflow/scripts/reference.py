@@ -1,10 +1,11 @@
 """Copying a run's figures, tables and article to the folder that is committed."""
 
+from workflow.provenance.job import Job, script
+
 import shutil
 from pathlib import Path
 
 from imfg.support.atomic import replacing
-from workflow.provenance.job import Job, script
 
 _REFERENCE = Path("results", "reference")
 

@@ -1,12 +1,13 @@
 """The paper's errors beside AGM's and `auto`'s."""
 
+from workflow.provenance.job import Job, script
+
 import statistics
 
 from workflow.figures.dots import dots
 from workflow.figures.names import readable
 from workflow.figures.summaries import ERROR, write_summary
 from workflow.figures.writing import write_for_print
-from workflow.provenance.job import Job, script
 from workflow.report.outcomes import Row, outcome
 from workflow.report.tabular import Column, with_failures
 

@@ -1,5 +1,7 @@
 """A study's table and figure, from its cases' variants."""
 
+from workflow.provenance.job import Job, script
+
 import statistics
 from collections import defaultdict
 from collections.abc import Callable
@@ -12,7 +14,6 @@ from workflow.figures.names import readable
 from workflow.figures.ratios import MOST_CASES, MOST_VARIANTS, ratio_chart
 from workflow.figures.summaries import ERROR, write_summary
 from workflow.figures.writing import write_for_print
-from workflow.provenance.job import Job, script
 from workflow.report.outcomes import Row, grouped, outcomes, spread
 from workflow.report.tabular import Column, with_failures
 

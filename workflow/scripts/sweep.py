@@ -1,11 +1,12 @@
 """A sweep's runs as a tidy CSV, and their medians and ranges over the seeds."""
 
+from workflow.provenance.job import Job, script
+
 import json
 from typing import Any
 
 from workflow.figures.sweeps import sweep_lines
 from workflow.figures.writing import write_for_print
-from workflow.provenance.job import Job, script
 from workflow.report.outcomes import grouped, outcomes, shown, spread
 from workflow.report.tabular import Column, as_csv, with_failures, write_table
 

@@ -1,6 +1,7 @@
 """A row for each case, with its error and run time. The paper's values stand beside ours."""
 
 from workflow.provenance.job import Job, script
+
 from workflow.report.outcomes import Row, outcome
 from workflow.report.tabular import Column, write_table
 

@@ -1,8 +1,9 @@
 """One theorem's measurement and figure."""
 
+from workflow.provenance.job import Job, script
+
 from workflow.figures.theorems import theorem_figure
 from workflow.figures.writing import write_for_print
-from workflow.provenance.job import Job, script
 from workflow.report.theorems import THEOREMS
 
 
