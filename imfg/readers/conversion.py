@@ -15,10 +15,10 @@ import xarray as xr
 from imfg.errors import InputError, naming
 from imfg.io.balance import balance_notes
 from imfg.io.cf import described
+from imfg.io.counting import observation_of
 from imfg.io.dataset import read_grid
 from imfg.io.tidy import warn_of
 from imfg.io.trajectories import with_tracks
-from imfg.readers.counting import observation_of
 from imfg.readers.formats import read_any
 from imfg.readers.framing import framed
 from imfg.readers.gridded import from_grid

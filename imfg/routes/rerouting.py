@@ -9,11 +9,11 @@ import xarray as xr
 from imfg.errors import InputError
 from imfg.grid import Array, Grid
 from imfg.io.cf import OF_ROUTES
+from imfg.io.counting import observation_of
 from imfg.io.dataset import flow_variables, read_flows, read_grid, read_number
 from imfg.io.results import on_coordinates_of, run_attributes
 from imfg.io.trajectories import read_all_tracks
 from imfg.io.walls import moved_off_walls
-from imfg.readers.counting import observation_of
 from imfg.routes.lattice import REACH, Lattice
 from imfg.routes.traffic import known_passages, rerouted, traffic_of
 from imfg.routes.trips import trips_of
