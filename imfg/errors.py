@@ -1,6 +1,7 @@
 """Errors whose message is all that a user needs; the command line prints them with no traceback."""
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 
@@ -27,3 +28,9 @@ def naming(path: object) -> Iterator[None]:
         yield
     except (InputError, SolverError) as error:
         raise type(error)(f"{path}: {error}") from None
+
+
+def suggestion(word: str, choices: Collection[str]) -> str:
+    """Returns the end of a message about an unknown word: the nearest choice, or all of them."""
+    nearest = difflib.get_close_matches(word, list(choices), n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"

@@ -13,8 +13,8 @@ import xarray as xr
 from imfg.errors import InputError
 from imfg.io.checksums import Record, provenance, sha256
 from imfg.support.atomic import record_path, staging_folder
-from imfg.support.schema import read_yaml
 from imfg.support.settings import Settings, complete
+from imfg.support.yaml_files import read_yaml
 
 _OUTPUT_OPTIONS = ("output", "plot")
 

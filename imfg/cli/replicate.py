@@ -7,7 +7,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from imfg.errors import InputError
-from imfg.support.schema import read_yaml
+from imfg.support.yaml_files import read_yaml
 
 PACKAGE = Path(__file__).parents[1]
 _CONFIG_OPTIONS = ("--configfile", "--configfiles")

@@ -11,6 +11,7 @@ class Status(StrEnum):
 
     CONVERGED = "converged"  # the tolerance was met
     EMPTY_REGIONS = "empty_regions"  # settled, with a barrier holding up densities that underflow
+    NEGATIVE_DENSITY = "negative_density"  # only the means in time are positive
     SMALL_STEP = "small_step"  # the iterate stopped moving, which is weaker than convergence
     STALLED = "stalled"  # it stopped moving far from the solution
     EQUATIONS_UNMET = "equations_unmet"  # the best least-squares fit leaves too large a residual

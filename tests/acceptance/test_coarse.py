@@ -6,7 +6,7 @@ from statistics import geometric_mean
 
 import pytest
 
-from imfg.support.schema import read_yaml
+from imfg.support.yaml_files import read_yaml
 from tests.helpers import coarse
 from tests.helpers.pipeline import (
     COARSE,

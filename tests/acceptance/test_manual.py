@@ -10,7 +10,7 @@ import yaml
 
 import imfg
 from benchmarks import crowds, routes
-from imfg.support.settings import complete, definitions
+from imfg.support.settings import complete, model_of
 from tests.helpers.manual import blocks, follow, readme_crowd, recovered_from_agents
 from tests.helpers.pipeline import REPOSITORY, paper_config, rows, shell
 from tests.helpers.support import public_data
@@ -94,7 +94,7 @@ def test_from_an_own_method_to_a_figure_and_a_table_beside_agm(tmp_path):
 def test_every_setting_and_public_name_is_in_the_manual():
     text = "".join(page.read_text() for page in PAGES)
     methods = ("fista", "newton", "agm", "direct", "gauss-newton", "routes")
-    names = [key for method in methods for key in definitions()[method]["properties"]]
+    names = [key for method in methods for key in model_of(method).model_fields]
     assert [n for n in (*names, *imfg.__all__, *paper_config()) if f"`{n}" not in text] == []
 
 

@@ -19,7 +19,7 @@ AWKWARD = "=é $(touch hit) `touch hit`; &lt;_%#'\""
         ({"cases": {"wave": {"agm": {"steps": 1}}}}, "cases.wave.agm: .* did you mean 'step'"),
         ({"cases": {"wave": {"noise": float("nan")}}}, "cases.wave.noise: nan is not a finite"),
         ({"cases": {"wave": {"noise": "-1e-5"}}}, "cases.wave.noise: .* less than the minimum"),
-        ({"cases": {"wave": {"noise": "__import__('os')"}}}, "is not of type 'number'"),
+        ({"cases": {"wave": {"noise": "__import__('os')"}}}, "is not a number"),
         ({"cases": {"new": {"game": "wav"}}}, "cases.new.game: .* did you mean 'wave'"),
         ({"cases": {"../up": {"game": "wave"}}}, "is not a name"),
         ({"cases": {"<b>": {"game": "wave"}}}, "is not a name"),

@@ -5,17 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from imfg.errors import InputError, naming
+from imfg.errors import InputError, naming, suggestion
 from imfg.grid import Array, Grid
+from imfg.model.parameter import Coefficient
+from imfg.model.unknowns import PARAMETERS
 from imfg.support.limits import check_stored_values
-from imfg.support.schema import suggestion
 from workflow.config import plugins
 from workflow.config.formulas import evaluated
 from workflow.config.shapes import SHAPES
 
 Entry = dict[str, Any]
 
-COST_FIELDS = ("obstacle", "metric", "metric_factor", "terminal_cost", "kernel")
+# The costs that a game states as a field. The others are numbers, or have numbers that state them.
+COST_FIELDS = tuple(
+    name
+    for name, parameter in PARAMETERS.items()
+    if isinstance(parameter, Coefficient) and not parameter.attributes
+)
 METRIC_ENTRIES = ["metric_xx", "metric_xy", "metric_yy"]
 _WHITE = {"1": 1, "I;16": 65535, "I;16B": 65535, "I": 65535, "F": 1}  # by Pillow's mode
 

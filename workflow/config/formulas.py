@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from imfg.errors import InputError
+from imfg.errors import InputError, suggestion
 from imfg.grid import Array
-from imfg.support.schema import suggestion
 
 _FUNCTIONS: dict[str, Any] = {
     name: getattr(np, name)

@@ -1,29 +1,26 @@
 """Loading the config, and checking the whole of it before any job runs."""
 
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from imfg.errors import ImfgError, InputError, naming
+from imfg.errors import ImfgError, InputError, naming, suggestion
 from imfg.model.unknowns import parameters_named
 from imfg.support import methods
 from imfg.support.limits import check_size
-from imfg.support.schema import Schema, checked, read_yaml, suggestion
-from imfg.support.settings import complete, definitions
-from workflow.config import plugins, slices
-from workflow.config.fields import COST_FIELDS
+from imfg.support.settings import complete
+from imfg.support.yaml_files import read_yaml
+from workflow.config import plugins, schema, slices
 from workflow.config.games import cost_fields, density_pairs, game_grid
 from workflow.config.runs import Runs
 from workflow.config.slices import Config
 from workflow.provenance.sources import BASE
 
 _TRIAL_CELLS = 64  # the paper's games are tried on a grid no larger than this
-_KINDS = {"file": "stored_field", "formula": "formula"}  # a field's schema, by its key
+_KINDS = {"file": schema.StoredField, "formula": schema.Formula}  # a field's schema, by its key
 
 
 @contextmanager
@@ -48,16 +45,8 @@ def load_config(given: Config, snakemake: Any) -> Config:
         return checked_config(config, origin or "config")
 
 
-@cache
-def _schema(part: str = "") -> Schema:
-    if part:
-        return {"$ref": f"#/$defs/{part}", "$defs": _schema()["$defs"]}
-    schema = read_yaml(Path(__file__).parents[1] / "schemas" / "config.yaml")
-    return schema | {"$defs": schema["$defs"] | definitions()}
-
-
 def checked_config(given: Config, origin: str) -> Config:
-    config: Config = _with_typed_arguments(checked(given, _schema(), origin))
+    config: Config = schema.WholeConfig.checked(given, origin)
     with naming(origin):
         _check_references(config)
         for name, entry in config["files"].items():
@@ -71,30 +60,6 @@ def checked_config(given: Config, origin: str) -> Config:
     return config
 
 
-def _with_typed_arguments(item: Any, is_argument: bool = False) -> Any:
-    """No schema knows a plugin's arguments. There, text that spells a number or a flag is one."""
-    if isinstance(item, list):
-        return [_with_typed_arguments(value, is_argument) for value in item]
-    if isinstance(item, dict):
-        holders = (*COST_FIELDS, "wall", "initial", "target", "settings")
-        names = ("shape", "formula", "file", "variable", "path", "walls", "game")
-        return {
-            key: value
-            if key in names and isinstance(value, str)
-            else _with_typed_arguments(value, is_argument or key in holders)
-            for key, value in item.items()
-        }
-    if is_argument and isinstance(item, str):
-        if re.fullmatch(r"[-+]?\d+", item):
-            return int(item)
-        if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", item, re.I):
-            return float(item)
-        return {"true": True, "false": False}.get(item.lower(), item)
-    if not isinstance(item, str | int | float | None):
-        raise InputError(f"{item}: is neither a number nor text; put it in quotes")
-    return item
-
-
 def _checked_values(config: Config, case: str, key: str, values: list[Any], where: str) -> Any:
     """A sweep's values for one key, each converted and checked as a variant's would be."""
     converted = []
@@ -104,7 +69,7 @@ def _checked_values(config: Config, case: str, key: str, values: list[Any], wher
         else:
             with naming(where):
                 variant = slices.variant_with(config, case, {key: value})
-            variant = _with_typed_arguments(checked(variant, _schema("variant"), where))
+            variant = schema.Variant.checked(variant, where)
             value = slices.value_at(variant, key)
         if value in converted:
             raise InputError(f"{where}.{key}: {value!r} is listed twice")
@@ -174,8 +139,8 @@ def _check_game(settings: Config, tried: list[Any]) -> None:
             raise InputError(f"{where}: only a density takes a mass")
         if entry not in tried:
             tried.append(entry)
-            kind = next((kind for key, kind in _KINDS.items() if key in entry), "built_in_shape")
-            checked(entry, _schema(kind), where)
+            kind = next((kind for key, kind in _KINDS.items() if key in entry), schema.BuiltInShape)
+            kind.checked(entry, where)
     is_exact = slices.past_the_paper(game) or any(
         map(slices.is_not_built_in, slices.fields(game).values())
     )

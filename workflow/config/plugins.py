@@ -12,8 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from imfg.errors import ImfgError, InputError
-from imfg.support.schema import suggestion
+from imfg.errors import ImfgError, InputError, suggestion
 from workflow.provenance.sources import PLUGINS
 
 

@@ -5,9 +5,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from imfg.errors import InputError
+from imfg.errors import InputError, suggestion
 from imfg.io.checksums import digest_of
-from imfg.support.schema import suggestion
 from workflow.config import slices
 from workflow.config.slices import Config
 

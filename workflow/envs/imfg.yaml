@@ -3,9 +3,10 @@
 channels: [conda-forge]
 dependencies:
   - python>=3.11
+  - filelock>=3.13
   - h5py>=3.12.1
   - jinja2>=3.1
-  - jsonschema>=4.18
+  - lazy_loader>=0.4
   - markdown-it-py>=3.0
   - matplotlib-base>=3.8.4
   - netcdf4>=1.7.1
@@ -15,6 +16,7 @@ dependencies:
   - pillow>=10.1
   - pint>=0.24.4
   - psutil>=5.9
+  - pydantic>=2.7
   - pygments>=2.7
   - pyyaml>=6
   - scipy>=1.13

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from imfg.support.schema import read_yaml
+from imfg.support.yaml_files import read_yaml
 
 _NAMES = read_yaml(Path(__file__).with_suffix(".yaml"))
 

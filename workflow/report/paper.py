@@ -2,7 +2,7 @@
 
 import csv
 
-from imfg.support.schema import read_yaml
+from imfg.support.yaml_files import read_yaml
 from workflow.provenance.sources import BASE
 
 with (BASE / "config" / "paper_values.csv").open(newline="") as _file:
