@@ -20,7 +20,6 @@ from imfg.io.walls import moved_off_walls, wall_on, with_possible_departures
 from imfg.model.game import Game, UsersCost
 from imfg.model.terms.fixed_end import final_mass
 from imfg.model.unknowns import installed, parameters_named
-from imfg.routes.rerouting import rerouted_crowd
 
 _IN_THE_WAY = 0.1  # of the mean density; a change where there is less concerns nobody
 
@@ -137,6 +136,8 @@ def predict(
     if result.attrs.get("method") != "routes":
         predicted = _equilibrium(observation, result, is_wall, interaction)
     else:
+        from imfg.routes.rerouting import rerouted_crowd
+
         after = np.where(is_wall, np.inf, _field(result, "obstacle", grid))
         before = _field(
             result, "obstacle_fitted" if "obstacle_fitted" in result else "obstacle", grid

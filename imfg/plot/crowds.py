@@ -16,7 +16,7 @@ from imfg.errors import InputError
 from imfg.io.centred import centred
 from imfg.io.tidy import tidied
 from imfg.plot import panels as plot
-from imfg.routes.pictures import plot_traffic
+from imfg.plot.streams import plot_traffic
 from imfg.support.atomic import replacing
 from imfg.support.limits import check_memory
 from imfg.support.progress import stages

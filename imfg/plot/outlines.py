@@ -1,28 +1,30 @@
-"""Walls and tracks, as lines to draw over a map."""
+"""Walls and tracks become lines to draw over a map."""
 
 from typing import Any
 
 import numpy as np
 
+from imfg.grid import Array
 from imfg.io.walls import shapes_of
+from imfg.tracks import Tracks
 
-_MOST_TRACKS = 150
+_MOST_TRACKS = 150  # more would hide the map
 
 
-def outlines_of(walls: Any) -> list[Any]:
+def outlines_of(walls: Any) -> list[Array]:
+    """Each outline is an array of (x, y) points."""
     import shapely
 
-    lines = [line for p in shapes_of(walls) for line in (shapely.get_rings(p) if p.area else [p])]
+    lines = []
+    for shape in shapes_of(walls):
+        lines.extend(shapely.get_rings(shape) if shape.area else [shape])
     return [shapely.get_coordinates(line) for line in lines]
 
 
-def track_lines(tracks: Any, **options: Any) -> Any:
-    """x and y of some of the tracks, with NaN between them."""
-    from imfg.readers.conversion import read_tracks
-
-    read = read_tracks(tracks, **options)
-    number = np.cumsum(read.is_first)
-    rows = np.flatnonzero(number % max(number[-1] // _MOST_TRACKS, 1) == 0)
-    return np.insert(
-        read.position[::-1, rows], np.flatnonzero(np.diff(number[rows])) + 1, np.nan, 1
-    )
+def track_lines(tracks: Tracks) -> Array:
+    """The rows are x and y of some of the tracks, with NaN between one track and the next."""
+    number = np.cumsum(tracks.is_first)
+    stride = max(number[-1] // _MOST_TRACKS, 1)
+    rows = np.flatnonzero(number % stride == 0)
+    breaks = np.flatnonzero(np.diff(number[rows])) + 1
+    return np.insert(tracks.position[::-1, rows], breaks, np.nan, axis=1)

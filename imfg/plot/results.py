@@ -17,6 +17,7 @@ from imfg.model.unknowns import parameters_named
 from imfg.plot import panels as plot
 from imfg.plot.outlines import outlines_of, track_lines
 from imfg.support.solution import Evidence
+from imfg.tracks import Tracks
 
 _UNMEASURED = {
     Evidence.LOWER_BOUND: ("(almost) nobody came: only a lower bound", "0.82", "////"),
@@ -98,11 +99,7 @@ def _show_number(axes: Axes, name: str, maps: xr.Dataset) -> None:
 def plot_result(
     result: xr.Dataset, walls: Any = None, tracks: Any = None, **reading: Any
 ) -> Figure:
-    """Each recovered field with its uncertainty.
-
-    `walls` is WKT, a file that holds it, or lists of (x, y) points. `tracks` is whatever
-    `imfg.convert` reads as trajectories, with its `fps`, `units` and `format`.
-    """
+    """The figure has a row for each recovered field, with its uncertainty."""
     fields = variables_of(
         parameters_named(result.attrs.get("unknown", "both")), 1 + ("y" in result.dims)
     )
@@ -110,7 +107,11 @@ def plot_result(
     if "unknown" not in result.attrs or not names:
         raise InputError("unknown: this attribute is missing, so this is no result of an inversion")
     outlines = [] if walls is None else outlines_of(walls)
-    lines = None if tracks is None else track_lines(tracks, **reading)
+    if tracks is not None and not isinstance(tracks, Tracks):
+        from imfg.readers.conversion import read_tracks
+
+        tracks = read_tracks(tracks, **reading)
+    lines = None if tracks is None else track_lines(tracks)
     every = {name: maps_of(result, name) for name in names}
     is_wide = any(maps[n].ndim == 2 and "uncertainty" in maps for n, maps in every.items())
     with plot.style():

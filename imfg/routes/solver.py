@@ -42,13 +42,22 @@ _ASSUMED = "each person makes for the place where their trip ends, with no deadl
 _BLIND_SPOT = "how high the obstacle is where nobody goes"
 
 
-def objection(problem: InverseProblem) -> str | None:
-    """Why the method cannot run, if it cannot."""
-    if problem.tracks is None:
-        return "the observation keeps no tracks; make it from trajectories with `imfg convert`"
+def objection_to_unknowns(problem: InverseProblem) -> str | None:
+    """This says why no tracks would let the method run, if that is so."""
     if problem.unknowns != (OBSTACLE,):
         return "only an obstacle can be recovered from routes"
-    return "routes do not cross a periodic seam" if problem.grid.periodic else None
+    if problem.grid.periodic:
+        return "routes do not cross a periodic seam"
+    return None
+
+
+def objection(problem: InverseProblem) -> str | None:
+    """This says why the method cannot run, if it cannot."""
+    if problem.tracks is None:
+        return "the observation keeps no tracks; make it from trajectories with `imfg convert`"
+    if problem.games[0].interaction:
+        return "routes takes no interaction, since it learns from the tracks how a crowd slows down"
+    return objection_to_unknowns(problem)
 
 
 def _lattice_for(grid: Grid) -> Lattice:

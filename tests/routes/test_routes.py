@@ -8,9 +8,10 @@ import pytest
 import xarray as xr
 
 import imfg
+from imfg.api.inversion import run_inversion
 from imfg.api.summary import describe
-from imfg.inverse import auto
-from imfg.routes import solver
+from imfg.inverse.problem import Run
+from imfg.routes import solver, streams
 from imfg.support.solution import Evidence
 from tests.helpers.streams import (
     HALL,
@@ -109,16 +110,17 @@ def test_straight_walkers_give_a_flat_map(whim):
         (without_tracks, {}, ""),
     ],
 )
-def test_what_keeps_the_game(crowd, change, settings, reason, monkeypatch):
+def test_what_keeps_the_game(crowd, change, settings, reason):
     class Chosen(Exception):
         pass
 
     def choose(problem, settings, _):
-        raise Chosen(auto._routes_or_game(problem, settings)[1])
+        is_stream, why = streams.is_stream(problem, settings)
+        assert not is_stream
+        raise Chosen(why)
 
-    monkeypatch.setattr(auto.gauss_newton, "solve", choose)
     with pytest.raises(Chosen, match=reason or None):
-        imfg.invert(change(crowd), "obstacle", **settings)
+        run_inversion(change(crowd), "obstacle", "auto", settings, Run(), solve=choose)
 
 
 def test_what_routes_cannot_do_is_refused(crowd):
@@ -126,6 +128,8 @@ def test_what_routes_cannot_do_is_refused(crowd):
         imfg.invert(without_tracks(crowd), "obstacle", "routes")
     with pytest.raises(imfg.ImfgError, match="only an obstacle"):
         imfg.invert(crowd, "metric", "routes")
+    with pytest.raises(imfg.ImfgError, match="takes no interaction"):
+        imfg.invert(crowd, "obstacle", "routes", interaction=lambda rho: (rho**2 / 2, rho, 1))
     with pytest.raises(imfg.ImfgError, match="regularizer"):
         imfg.invert(crowd, "obstacle", "routes", regularizer=lambda field: (0, field, 1))
 
