@@ -42,8 +42,13 @@ def exiting_on_ctrl_c() -> Iterator[None]:
             _exit()
 
 
+def lift_deadline() -> None:
+    """Lets the clean-up after Ctrl-C take as long as it needs."""
+    signal.set_wakeup_fd(-1)
+
+
 def _exit() -> NoReturn:
-    """Without waiting for other threads, which may be compiling."""
+    """Ends the process without waiting for other threads, which may be compiling."""
     with suppress(OSError):
         sys.stdout.flush()
     with suppress(OSError):

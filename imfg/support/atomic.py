@@ -5,17 +5,26 @@ turns. The file's rename commits the write, and its checksum record follows. If 
 between the two, the record waits in that folder, and the next reader or writer moves it into place.
 """
 
+import errno
 import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+
+from filelock import BaseFileLock, FileLock
 
 from imfg.errors import ImfgError
 
 RECORD_SUFFIX = ".checksum.json"
-_FILE, _RECORD, _LOCK = "file", "record", "lock"  # in the staging folder
+
+# The names in a staging folder.
+_FILE = "file"
+_RECORD = "record"
+_LOCK = "lock"
+
+# A file system that has no locks answers with one of these.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 def record_path(path: Path) -> Path:
@@ -27,26 +36,27 @@ def staging_folder(path: Path) -> Path:
 
 
 def staged_record(path: Path) -> Path:
-    """Where to write the record, inside `replacing(path)` and after the file itself."""
+    """Returns where to write the record, inside `replacing(path)` and after the file itself."""
     return staging_folder(path) / _RECORD
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a path to write. It takes the place of `path` only once it is whole and on disk."""
-    staged_file, outcome = staging_folder(path) / _FILE, "; nothing was replaced"
+    staged_file = staging_folder(path) / _FILE
+    outcome = "nothing was replaced"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         with _turn_at(path):
             yield staged_file
-            for staged in filter(Path.exists, (staged_file, staged_record(path))):
-                with staged.open("rb+") as file:
-                    os.fsync(file.fileno())
+            for staged in (staged_file, staged_record(path)):
+                if staged.exists():
+                    with staged.open("rb+") as file:
+                        os.fsync(file.fileno())
             staged_file.replace(path)
-            outcome = "; the file is in place, but not its checksum record"
+            outcome = "the file is in place, but not its checksum record"
     except OSError as error:
         cause = error.strerror or error
-        raise ImfgError(f"{path}: cannot be written ({cause}){outcome}") from None
+        raise ImfgError(f"{path}: cannot be written ({cause}); {outcome}") from None
 
 
 def settle(path: Path) -> None:
@@ -60,24 +70,27 @@ def settle(path: Path) -> None:
 
 @contextmanager
 def _turn_at(path: Path) -> Iterator[None]:
+    """Holds the lock of the staging folder, and removes both afterwards."""
     folder = staging_folder(path)
+    lock = _locked(folder)
     try:
-        with _locked(folder):
-            try:
-                _finish_or_discard(path)
-                yield
-            finally:
-                _finish_or_discard(path)
-                with suppress(OSError):
-                    (folder / _LOCK).unlink()
+        _finish_or_discard(path)
+        try:
+            yield
+        finally:
+            _finish_or_discard(path)
+            with suppress(OSError):
+                (folder / _LOCK).unlink()
     finally:
+        lock.release()
         with suppress(OSError):  # the next writer may be in it already
             folder.rmdir()
 
 
 def _finish_or_discard(path: Path) -> None:
     """A staged record with no staged file belongs to a file that is in place."""
-    staged_file, record = staging_folder(path) / _FILE, staged_record(path)
+    staged_file = staging_folder(path) / _FILE
+    record = staged_record(path)
     if staged_file.exists():
         record.unlink(missing_ok=True)
         staged_file.unlink()
@@ -85,32 +98,23 @@ def _finish_or_discard(path: Path) -> None:
         record.replace(record_path(path))
 
 
-def _locked(folder: Path) -> BinaryIO:
-    """The folder's lock file, held until it is closed or this process dies."""
-    if folder.is_symlink() or folder.is_file():  # version 0.1 staged in a plain file
-        folder.unlink(missing_ok=True)
-    while True:
-        with suppress(FileExistsError):
-            folder.mkdir()
+def _locked(folder: Path) -> BaseFileLock:
+    """Makes the folder and returns its lock, held until it is released or this process dies."""
+    if folder.is_symlink():
+        raise OSError(errno.ENOTDIR, f"{folder.name} is a link")
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK)
+    while not lock.is_locked:
         try:
-            lock = (folder / _LOCK).open("ab")
-        except FileNotFoundError:  # the last writer has just removed the folder
-            continue
-        _wait_for(lock)
-        # The last writer deletes its lock file, and holding a deleted one keeps nobody out.
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(lock.fileno()), (folder / _LOCK).stat()):
-                return lock
-        lock.close()
-
-
-def _wait_for(lock: BinaryIO) -> None:
-    try:
-        import fcntl
-
-        fcntl.flock(lock, fcntl.LOCK_EX)
-    except (ImportError, OSError) as error:
-        warnings.warn(
-            f"files cannot be locked here ({error}), so never let two commands write one file",
-            stacklevel=1,
-        )
+            lock.acquire()
+        except (FileNotFoundError, FileExistsError):
+            # The last writer has just removed the folder, unless something else has its name.
+            if folder.is_file():
+                raise
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            advice = "so never let two commands write one file"
+            warnings.warn(f"files cannot be locked here ({error}), {advice}", stacklevel=1)
+            break
+    return lock

@@ -92,10 +92,11 @@ def test_rival_writers_take_turns_and_readers_see_no_fault(tmp_path):
     assert check(path)["text"] == path.read_text()
 
 
-def test_a_partial_file_of_an_earlier_release_is_cleared(tmp_path):
-    (tmp_path / ".out.partial").write_text("half")
-    write(tmp_path / "out", "new")
-    assert names(tmp_path) == BOTH_FILES
+def test_a_file_with_the_staging_folders_name_is_kept(tmp_path):
+    (tmp_path / ".out.partial").write_text("mine")
+    with pytest.raises(ImfgError, match="cannot be written"):
+        write(tmp_path / "out", "new")
+    assert (tmp_path / ".out.partial").read_text() == "mine"
 
 
 def test_a_file_system_without_locks_is_a_warning(tmp_path, monkeypatch):
