@@ -1,6 +1,7 @@
 """The `imfg` command. A subcommand's module is imported only when it runs."""
 
 import io
+import logging
 import os
 import shlex
 import sys
@@ -13,7 +14,7 @@ from imfg.errors import ImfgError
 
 
 def main(argv: list[str] | None = None) -> int:
-    """With no `argv` this is the whole program, and Ctrl-C ends the process."""
+    """Runs a command. With no `argv` this is the whole program, and Ctrl-C ends the process."""
     if argv is not None:
         return _run(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -28,6 +29,8 @@ def _run(argv: list[str]) -> int:
     # Solvers ask for the threads that they can use; idle ones would spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    is_quiet = getattr(arguments, "quiet", False)
+    logging.getLogger("imfg").setLevel(logging.ERROR if is_quiet else logging.WARNING)
     try:
         import_module(f"imfg.cli.{arguments.command}").run(arguments)
     except ImfgError as error:

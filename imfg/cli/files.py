@@ -20,14 +20,14 @@ _OUTPUT_OPTIONS = ("output", "plot")
 
 
 def _paths(arguments: Namespace) -> tuple[list[Path], list[Path]]:
-    """The command's inputs and its outputs."""
+    """Returns the command's inputs and its outputs."""
     paths = {name: value for name, value in vars(arguments).items() if isinstance(value, Path)}
     outputs = [paths.pop(name) for name in _OUTPUT_OPTIONS if name in paths]
     return list(paths.values()), outputs
 
 
 def check_outputs(arguments: Namespace, *working_suffixes: str) -> None:
-    """Before the work, so that none of it is lost to a path that cannot be written.
+    """Checks the outputs before the work, so that none of it is lost to a bad path.
 
     `working_suffixes` name the files that the command keeps beside its output while it runs.
     """
@@ -44,9 +44,10 @@ def check_outputs(arguments: Namespace, *working_suffixes: str) -> None:
             _check_writable(path)
         staging = [staging_folder(path) for path in (output, *working)]
         for path in (output, record_path(output), *working, *staging):
-            if (identity := _identity(path)) in taken:
-                if path is output:
-                    raise InputError(f"{path}: is named twice, so one file would replace the other")
+            identity = _identity(path)
+            if identity in taken and path is output:
+                raise InputError(f"{path}: is named twice, so one file would replace the other")
+            if identity in taken:
                 raise InputError(
                     f"{taken[identity]}: would be replaced, since writing {output} uses that name; "
                     "choose another name for one of them"
@@ -55,7 +56,7 @@ def check_outputs(arguments: Namespace, *working_suffixes: str) -> None:
 
 
 def _identity(path: Path) -> tuple[int, int] | str:
-    """The same for every name of one file, also where the file system ignores case."""
+    """Returns the same for every name of one file, also where the file system ignores case."""
     try:
         status = path.stat()
     except OSError:
@@ -89,14 +90,14 @@ def say(path: Path, lines: list[str]) -> None:
 
 
 def record(arguments: Namespace, made: xr.Dataset) -> Record:
-    settings = json.loads(
-        made.attrs.get("solver_settings", made.attrs.get("convert_settings", "{}"))
-    )
+    stored = made.attrs.get("solver_settings") or made.attrs.get("convert_settings", "{}")
+    settings = json.loads(stored)
+    inputs, _ = _paths(arguments)
     return provenance(
         command=arguments.command_line,
         settings=settings,
         seed=settings.get("seed"),
-        inputs=_checksums(_paths(arguments)[0]),
+        inputs=_checksums(inputs),
     )
 
 

@@ -16,11 +16,11 @@ _CHECKPOINT_SUFFIX = ".checkpoint"
 def run(arguments: Namespace) -> None:
     output = arguments.output
     files.check_outputs(arguments, _CHECKPOINT_SUFFIX)
-    settings, observation = files.solver_settings(arguments), read_dataset(arguments.input)
+    settings = files.solver_settings(arguments)
+    observation = read_dataset(arguments.input)
     checkpoint = output.with_name(output.name + _CHECKPOINT_SUFFIX)
-    how = Run(
-        arguments.threads, None if arguments.quiet else arguments.method, checkpoint=checkpoint
-    )
+    label = None if arguments.quiet else arguments.method
+    how = Run(arguments.threads, label, checkpoint=checkpoint)
     with naming(arguments.input):
         result = run_inversion(observation, arguments.unknown, arguments.method, settings, how)
     record = files.record(arguments, result)
@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> None:
     remove_checkpoint(checkpoint)
     files.say(output, describe(result))
     if arguments.plot:
+        from imfg.api.plots import plot_result
         from imfg.cli.plot import write_picture
-        from imfg.plot.results import plot_result
 
         write_picture(plot_result(result), arguments.plot, record)

@@ -149,7 +149,12 @@ def _plot(parser: ArgumentParser) -> None:
         help="draw this crowd against the result's prediction; a .gif shows the prediction",
     )
     add("--walls", type=Path, metavar="FILE", help="an outline to draw: WKT, or a Jülich HDF5 file")
-    add("--tracks", type=Path, metavar="FILE", help="trajectories to draw")
+    add(
+        "--tracks",
+        type=Path,
+        metavar="FILE",
+        help="trajectories to draw, or an observation that keeps them",
+    )
     _add_reading(parser)
     _add_quiet(parser)
 

@@ -10,7 +10,7 @@ dependencies:
   - markdown-it-py>=3.0
   - matplotlib-base>=3.8.4
   - netcdf4>=1.7.1
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.0
   - pandas>=2.2.2
   - pillow>=10.1

@@ -4,7 +4,7 @@ from workflow.provenance.job import Job, script
 
 from pathlib import Path
 
-from imfg.plot.results import plot_result
+from imfg.api.plots import plot_result
 from workflow.figures.writing import write_figure
 
 
