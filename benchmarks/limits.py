@@ -1,4 +1,4 @@
-"""How far an AGM iteration is from this machine's limits, and whether its loops are vectorized."""
+"""An AGM iteration is set against this machine's limits, and its vector instructions counted."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,10 +11,13 @@ import numpy as np
 
 from benchmarks.kernels import pace, two_bars
 from benchmarks.timing import Line, seconds, typical
+from imfg.api.paper.agm import inverse_game
+from imfg.api.paper.translation import papers_game
 from imfg.grid import Array, Grid
+from imfg.inverse.problem import InverseProblem
 from imfg.kernels import continuity, objective, simd
-from imfg.model.fused import FusedGame
-from imfg.paper.compiled.unrolled import LowerLevel
+from imfg.model.terms.obstacle import OBSTACLE
+from imfg.paper.compiled.game import PackedGame
 from tests.helpers.support import random_flow, random_game
 
 # Counted from the kernels' source, for one cell at 64x64x16: (times in an iteration, flops, bytes
@@ -23,7 +26,7 @@ PASSES = {"projection": (10, 145, 136), "gradient": (6, 77, 48), "Hessian produc
 
 
 def _vector_share(kernel: Any, *arguments: Any) -> str:
-    """Of the floating-point instructions in a fresh compilation, its callees included."""
+    """This counts the floating-point instructions of a fresh compilation, with its callees."""
     njit: Any = numba.njit
     fresh = njit(error_model="numpy")(kernel.py_func)
     fresh(*arguments)
@@ -35,7 +38,7 @@ def _vector_share(kernel: Any, *arguments: Any) -> str:
 
 
 def _gain_of_two_threads(work: Callable[[int], Any]) -> float:
-    """For work that shares nothing: the most that any program gains here."""
+    """The work shares nothing, so this is the most that any program gains here."""
 
     def on(threads: int) -> float:
         with ThreadPoolExecutor(threads) as pool:
@@ -46,10 +49,11 @@ def _gain_of_two_threads(work: Callable[[int], Any]) -> float:
 
 
 def _sweeps(slabs: int) -> Callable[[], list[float]]:
-    """Times an iteration's two sweeps on this many slabs of 64x16 cells, with no step retried."""
+    """The result times an iteration on this many slabs of 64x16 cells, with no step retried."""
     game = random_game(Grid.unit((slabs, 64), 16), quadrature="nodes")
     settings = two_bars().settings | {"tries": 1, "inner_step": 1e-4}
-    level = LowerLevel(game, random_flow(game.grid), "obstacle", settings, 1)
+    problem = InverseProblem([game], [random_flow(game.grid)], (OBSTACLE,))
+    (level,) = inverse_game(problem, settings).levels
 
     def iterate(xi: Array) -> None:
         level.descend(xi)
@@ -65,11 +69,11 @@ def _share_left_in_cache() -> float:
 
 
 def measure() -> Iterator[Line]:
-    problem, (time, reference, flop_rate, byte_rate) = two_bars(), pace()
-    flops, moved = (
-        problem.grid.centre_count * sum(row[0] * row[column] for row in PASSES.values())
-        for column in (1, 2)
-    )
+    problem = two_bars()
+    time, reference, flop_rate, byte_rate = pace()
+    cells = problem.grid.centre_count
+    flops = cells * sum(count * each for count, each, _ in PASSES.values())
+    moved = cells * sum(count * each for count, _, each in PASSES.values())
     yield "Matrix product; copy", f"{flop_rate / 1e9:.0f} GFlop/s; {byte_rate / 1e9:.0f} GB/s"
     yield "An iteration", f"{flops / 1e6:.0f} MFlop, {moved / 1e6:.0f} MB, {1e3 * time:.1f} ms"
     yield "Its share of the matrix-product rate", f"{flops / time / flop_rate:.0%}"
@@ -82,10 +86,12 @@ def measure() -> Iterator[Line]:
     copies = _gain_of_two_threads(lambda n: np.copyto(*large[n]))
     yield "Two threads: matrix products; large copies", f"{products:.2f}x; {copies:.2f}x"
 
-    fused = FusedGame(problem.games[0])
-    engine = fused.engine
-    team, costs = (engine._members[0], engine.geometry), fused.costs
-    flow, out = engine.layout.pack(problem.observed[0]), engine.layout.flows(1)[0]
+    packed = PackedGame(papers_game(problem.games[0], "agm"))
+    engine = packed.engine
+    costs = packed.costs
+    team = engine.members[0], engine.geometry
+    flow = packed.pack(problem.observed[0])
+    (out,) = packed.layout.flows(1)
     for name, kernel, arguments in (
         ("projection", continuity.project, (engine.spectrum, out, costs.initial, 1.0, 0.1)),
         ("gradient", objective.gradient_step, (costs, flow, 1.0, 1.0, out)),

@@ -1,4 +1,4 @@
-"""Time and memory of an AGM iteration, as the grid and the number of iterations grow."""
+"""An AGM iteration's time and memory are measured as the grid and the run grow."""
 
 import math
 import tracemalloc

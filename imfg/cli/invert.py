@@ -3,12 +3,12 @@
 from argparse import Namespace
 
 from imfg.api.inversion import run_inversion
+from imfg.api.paper.checkpoint import remove_checkpoint
 from imfg.api.summary import describe
 from imfg.cli import files
 from imfg.errors import naming
 from imfg.inverse.problem import Run
 from imfg.io.netcdf import read_dataset, write_dataset
-from imfg.paper.compiled.checkpoint import remove_checkpoint
 
 _CHECKPOINT_SUFFIX = ".checkpoint"
 

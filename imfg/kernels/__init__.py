@@ -1,1 +1,1 @@
-"""The compiled hot loops of all solvers; docs/performance.md has the design."""
+"""These are the solvers' compiled loops. They take arrays, and never a game."""

@@ -1,9 +1,8 @@
-"""The projection onto the continuity equation, in place: flow -= A* (A A*)^-1 (A flow - c)."""
+"""A flow is projected onto the continuity equation in place: flow -= A* (A A*)^-1 (A flow - c)."""
 
-from imfg.grid import Array
 from imfg.kernels.jit import entry, inlined
 from imfg.kernels.layout import DENSITY, FLUX_X, FLUX_Y, Geometry
-from imfg.kernels.simd import LANES, at_least, lane_sum, load, store, zeros
+from imfg.kernels.simd import LANES, Array, at_least, lane_sum, load, store, zeros
 from imfg.kernels.spectrum import Spectrum
 from imfg.kernels.team import Member, barrier, share, totals
 from imfg.kernels.transform import from_modes, to_modes
@@ -29,8 +28,10 @@ def _residual(
 
 @inlined
 def _solve_along_y(grid: Geometry, spectrum: Spectrum, first: int, last: int) -> None:
-    """The Thomas algorithm, for the modes from first to last."""
-    modes, pivots, coupling = spectrum.flat_modes, spectrum.pivots, grid.per_dy**2
+    """The Thomas algorithm solves for the modes from first to last."""
+    modes = spectrum.flat_modes
+    pivots = spectrum.pivots
+    coupling = grid.per_dy**2
     for n in range(first, last, LANES):
         store(modes, (0, n), load(modes, (0, n)) * load(pivots, (0, n)))
     for j in range(1, grid.ny):
@@ -47,12 +48,13 @@ def _solve_along_y(grid: Geometry, spectrum: Spectrum, first: int, last: int) ->
 def _correct(
     grid: Geometry, flow: Array, j: int, potential: Array, below: Array, floor: float
 ) -> float:
-    """Subtract A* potential from slab j and floor its density. Returns the squared move."""
+    """This subtracts A* potential from slab j, floors its density, and gives the squared move."""
     moved = zeros()
     per_dy = grid.per_dy if j > 0 else 0.0
     for t in range(grid.nt):
         for i in range(0, grid.width, LANES):
-            here, is_cell = load(potential, (t, i)), load(grid.is_cell, i)
+            here = load(potential, (t, i))
+            is_cell = load(grid.is_cell, i)
             later = load(potential, (t + 1, i)) if t + 1 < grid.nt else zeros()
             old = load(flow, (j, DENSITY, t, i))
             density = at_least(old + grid.per_dt * (later - here), floor)
@@ -76,7 +78,7 @@ def project(
     mass_factor: float,
     floor: float,
 ) -> float:
-    """Returns the sum of squares by which the flow moved. A mass factor of 0 is the linear part."""
+    """This gives the sum of squares by which the flow moved. A mass factor of 0 makes it linear."""
     first, last = share(member, grid.ny)
     for j in range(first, last):
         _residual(grid, flow, j, initial, mass_factor, member.scratch[1])
@@ -86,7 +88,9 @@ def project(
     _solve_along_y(grid, spectrum, LANES * first_pack, LANES * last_pack)
     barrier(member)
     for j in range(max(first - 1, 0), last):
-        here, below = 1 + j % 2, 1 + max(j - 1, 0) % 2
+        # Slabs take turns with two buffers, since a face needs the slab below it too.
+        here = 1 + j % 2
+        below = 1 + max(j - 1, 0) % 2
         from_modes(grid, spectrum, spectrum.modes[j], member, here)
         if j >= first:
             member.sums[0, j] = _correct(

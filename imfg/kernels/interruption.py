@@ -1,4 +1,4 @@
-"""Letting Ctrl-C stop the compiler.
+"""Ctrl-C stops the compiler between two of its passes.
 
 LLVM calls back into Python, and a KeyboardInterrupt that is raised there is printed and lost.
 """
@@ -12,34 +12,39 @@ from typing import Any
 from numba.core import event
 
 
-class _BeforeEachPass(event.Listener):
+class Listener(event.Listener):
+    """A listener acts whenever one of the compiler's events starts."""
+
     def __init__(self, action: Callable[[], None]) -> None:
         self._action = action
 
     def on_start(self, _: Any) -> None:
-        if threading.current_thread() is threading.main_thread():
-            self._action()
+        self._action()
 
     def on_end(self, _: Any) -> None:
         pass
 
 
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Holds Ctrl-C back until the compiler begins its next pass, or is done."""
+    """Ctrl-C is held back until the compiler begins its next pass, or is done."""
     handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+    if not _is_main_thread() or not callable(handler):
         yield
         return
     held: list[tuple[Any, ...]] = []
 
     def deliver() -> None:
-        if held:
+        if held and _is_main_thread():
             handler(*held.pop())
 
     signal.signal(signal.SIGINT, lambda *received: held.append(received))
     try:
-        with event.install_listener("numba:run_pass", _BeforeEachPass(deliver)):
+        with event.install_listener("numba:run_pass", Listener(deliver)):
             yield
     finally:
         signal.signal(signal.SIGINT, handler)

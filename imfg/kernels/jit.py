@@ -1,82 +1,84 @@
-"""How kernels are compiled, and where their machine code is kept."""
+"""These decorators compile the kernels, each at its first call.
 
-import hashlib
-import os
-import tempfile
-import warnings
+Under NUMBA_DISABLE_JIT=1 they leave them as Python, which is slow but can be debugged.
+"""
+
+import logging
+import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
+import numpy as np
+from numba import extending
+from numba.core import event
 
-from imfg.kernels.checked_cache import CheckedCache
-from imfg.kernels.interruption import interruptible
+from imfg.kernels.caching import cached_compile
+from imfg.kernels.interruption import Listener, interruptible
 from imfg.support.clock import CLOCK
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_config: Any = numba.config
+_numba: Any = numba
+IS_COMPILED = not _numba.config.DISABLE_JIT
+_COMPILING = threading.RLock()  # numba, too, compiles in one thread at a time
 
 
-def cpu_features() -> str:
-    """The instruction sets that numba compiles for."""
-    if _config.CPU_FEATURES is not None:
-        return str(_config.CPU_FEATURES)
-    return str(llvmlite.binding.get_host_cpu_features().flatten())
-
-
-@cache
-def cache_folder() -> Path | None:
-    """A folder named after every kernel's source and the processor.
-
-    numba looks only at a function's own file, so it would keep a stale callee from another.
-    """
-    digest = hashlib.sha256(f"{numba.__version__} {_config.CPU_NAME} {cpu_features()}".encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    root = _config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = Path(root) / "imfg" / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        warnings.warn(
-            f"cannot keep compiled code in {folder} ({error.strerror}), so every run compiles "
-            "anew; set NUMBA_CACHE_DIR to a writable folder",
-            stacklevel=2,
-        )
-        return None
-    return folder
-
-
-def _compile(function: Function, **options: Any) -> Function:
+def _compiled(function: Function, **options: Any) -> Any:
     # Without numba's runtime a kernel cannot allocate, and counts no references.
-    njit: Any = numba.njit
-    return cast(Function, njit(_nrt=False, error_model="numpy", **options)(function))
+    return _numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other compiled code calls."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    """Only other compiled code calls a kernel."""
+    return cast(Function, _compiled(function, no_cpython_wrapper=True))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small function into the loops that call it."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+    """A small function is compiled into the loops that call it."""
+    return cast(Function, _compiled(function, no_cpython_wrapper=True, forceinline=True))
 
 
 def entry(function: Function, **options: Any) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher: Any = _compile(function, nogil=True, no_cfunc_wrapper=True, **options)
-    if folder := cache_folder():
-        dispatcher._cache = CheckedCache(function, folder)
-    dispatcher.compile = CLOCK.paused()(interruptible()(dispatcher.compile))
+    """Python may call an entry. It releases the GIL, and is kept on disk."""
+    if not IS_COMPILED:
+        return _without_warnings(function)
+    dispatcher = _compiled(function, nogil=True, **options)
+    compile_once = cached_compile(dispatcher)
+
+    def compile_in_turn(signature: Any) -> Any:
+        announcing = event.install_listener("numba:compile", Listener(_announce))
+        with CLOCK.paused(), _COMPILING, interruptible(), announcing:
+            return compile_once(signature)
+
+    dispatcher.compile = compile_in_turn
     return cast(Function, dispatcher)
 
 
 def reordering(function: Function) -> Function:
-    """An entry whose sums the compiler may reorder, so that plain loops vectorize."""
+    """The compiler may reorder this entry's sums, so that plain loops vectorize."""
     return entry(function, fastmath={"reassoc", "contract"})
+
+
+def intrinsic(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """An intrinsic emits LLVM's instructions. `in_python` does the same with no compiler."""
+    if not IS_COMPILED:
+        return lambda definition: in_python
+    return cast(Any, extending).intrinsic
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("imfg").warning("compiling the solver's loops, which later runs will reuse")
+
+
+def _without_warnings(function: Function) -> Function:
+    """Machine code passes over NaN and overflow in silence, and its callers look for them."""
+
+    @wraps(function)
+    def silent(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    return cast(Function, silent)

@@ -1,4 +1,4 @@
-"""How kernels see a game and a flow.
+"""Kernels see a game and a flow as packed arrays.
 
 A packed flow has the shape (y, part, t, x). One y is a slab, small enough to stay in cache while
 it is worked on; a 1D flow is a single slab. Each cell holds the flux through its lower faces, so
@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imfg.grid import Array, Grid
-from imfg.kernels.simd import LANES
+from imfg.kernels.simd import LANES, Array
 
 DENSITY, FLUX_X, FLUX_Y = range(3)
-TILE_ROWS, TILE_COLUMNS = 4, 2 * LANES
+# A matrix product sums a tile in eight registers, which is half of those that AVX2 has.
+TILE_ROWS = 4
+TILE_COLUMNS = 2 * LANES
 _LINE = 8  # float64 values in a cache line
 
 
@@ -48,7 +49,7 @@ def round_up(count: int, multiple: int) -> int:
 
 
 def aligned(*shape: int) -> Array:
-    """Zeros that start on a cache line, with a line of zeros on both sides for shifted loads."""
+    """These zeros start on a cache line, with a line of zeros on each side for shifted loads."""
     size = math.prod(shape)
     memory = np.zeros(size + 3 * _LINE)
     start = _LINE + -(memory.ctypes.data // 8) % _LINE
@@ -56,46 +57,45 @@ def aligned(*shape: int) -> Array:
 
 
 class Layout:
-    """Converts between a grid's arrays and packed ones."""
+    """A layout converts between packed arrays and those with the axes (t, y, x), or (t, x)."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self.ny, self.nx = (1, *grid.cells)[-2:]
+    def __init__(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
+        self.shape = shape
+        self.is_line = len(shape) == 2
+        self.nt = shape[0]
+        self.ny = 1 if self.is_line else shape[1]
+        self.nx = shape[-1]
         self.width = round_up(self.nx, TILE_COLUMNS)
-        is_cell, is_face = aligned(self.width), aligned(self.width)
-        is_cell[: self.nx] = is_face[1 : self.nx] = 1
-        dy, dx = (math.inf, *grid.spacing)[-2:]
+        is_cell = aligned(self.width)
+        is_cell[: self.nx] = 1
+        is_face = aligned(self.width)
+        is_face[1 : self.nx] = 1
+        per_dy = 0.0 if self.is_line else 1 / spacing[1]
         self.geometry = Geometry(
-            self.ny, grid.steps, self.width, 1 / grid.dt, 1 / dy, 1 / dx, is_cell, is_face
+            self.ny, self.nt, self.width, 1 / spacing[0], per_dy, 1 / spacing[-1], is_cell, is_face
         )
 
     def flows(self, count: int) -> Array:
-        packed = aligned(count, self.ny + 1, 3, self.grid.steps + 1, self.width)
+        """These packed flows are zero, but for the density in their padding."""
+        packed = aligned(count, self.ny + 1, 3, self.nt + 1, self.width)
         packed[:, : self.ny, DENSITY, :-1, self.nx :] = 1
         return packed
 
-    def _parts(self, packed: Array) -> list[Array]:
+    def parts(self, packed: Array) -> list[Array]:
+        """These are views of a packed flow's density, and of its flux along each axis."""
         by_time = packed[: self.ny, :, :-1, : self.nx].transpose(1, 2, 0, 3)
-        if self.grid.dimension == 1:
+        if self.is_line:
             return [by_time[DENSITY, :, 0], by_time[FLUX_X, :, 0, 1:]]
         return [by_time[DENSITY], by_time[FLUX_Y, :, 1:], by_time[FLUX_X, :, :, 1:]]
 
-    def pack(self, flow: Array, packed: Array | None = None) -> Array:
-        packed = self.flows(1)[0] if packed is None else packed
-        for destination, part in zip(self._parts(packed), self.grid.split(flow), strict=True):
-            destination[...] = part
-        return packed
-
-    def unpack(self, packed: Array) -> Array:
-        return self.grid.join(self._parts(packed))
-
     def field(self, values: Array, padding: float = 0.0) -> Array:
-        """A packed copy of values on the cells, with any leading axes."""
-        packed = aligned(*values.shape[: -self.grid.dimension], self.ny, self.width)
+        """This packs a copy of values on the cells, which may have leading axes."""
+        leading = values.shape[: -1 if self.is_line else -2]
+        packed = aligned(*leading, self.ny, self.width)
         packed[...] = padding
         self.cells(packed)[...] = values
         return packed
 
     def cells(self, packed: Array) -> Array:
-        """The view of a packed field that has the grid's shape."""
-        return packed[..., 0, : self.nx] if self.grid.dimension == 1 else packed[..., : self.nx]
+        """This view of a packed field has the grid's shape."""
+        return packed[..., 0, : self.nx] if self.is_line else packed[..., : self.nx]

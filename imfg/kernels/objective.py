@@ -1,14 +1,15 @@
-"""The objective and its derivatives, fused with the step that follows them.
+"""The objective and its derivatives are fused with the step that follows them.
+
+imfg/paper/game.py has the same formulas in plain NumPy.
 
 A derivative is first taken in the values at the centres of one slab, into scratch buffers, and
 then spread to the nodes and faces that those values are averages of.
 """
 
-from imfg.grid import Array
 from imfg.kernels.jit import entry, inlined, kernel
 from imfg.kernels.layout import DENSITY, FLUX_X, FLUX_Y, Costs, Geometry
 from imfg.kernels.prefetch import prefetch
-from imfg.kernels.simd import LANES, Pack, lane_sum, load, log, store, zeros
+from imfg.kernels.simd import LANES, Array, Pack, lane_sum, load, log, store, zeros
 from imfg.kernels.team import Member, barrier, share, totals
 
 # Scratch buffers. Slabs take turns with the two for y, since a face needs the slab below it too.
@@ -17,7 +18,7 @@ _MEAN_DENSITY, _NODE_DENSITY, _MEAN_X, _MEAN_Y = range(4)
 
 @inlined
 def centred(flow: Array, j: int, t: int, i: int, first: Pack) -> tuple[Pack, Pack, Pack, Pack]:
-    """The density at a node, then twice the mean density, x flux and y flux before it."""
+    """This gives the density at a node, then twice the mean density and fluxes before it."""
     density = load(flow, (j, DENSITY, t, i))
     earlier = load(flow, (j, DENSITY, t - 1, i)) if t > 0 else first
     flux_x = load(flow, (j, FLUX_X, t, i)) + load(flow, (j, FLUX_X, t, i + 1))
@@ -27,6 +28,7 @@ def centred(flow: Array, j: int, t: int, i: int, first: Pack) -> tuple[Pack, Pac
 
 @inlined
 def lowered(metric: Array, j: int, i: int, x: Pack, y: Pack) -> tuple[Pack, Pack]:
+    """The metric lowers the vector (x, y) to g (x, y)."""
     xy = load(metric, (1, j, i))
     return load(metric, (0, j, i)) * x + xy * y, xy * x + load(metric, (2, j, i)) * y
 
@@ -38,7 +40,7 @@ def _running_weight(grid: Geometry, costs: Costs, t: int) -> float:
 
 @inlined
 def _look_ahead(flow: Array, stepped: Array, j: int, t: int, i: int) -> None:
-    """Prefetch what `centred` will read for the next slab, and what `_spread` will write."""
+    """This prefetches what `centred` will read for the next slab, and what `_spread` will write."""
     prefetch(flow, (j + 1, DENSITY, t, i))
     prefetch(flow, (j + 1, FLUX_X, t, i))
     prefetch(flow, (j + 2, FLUX_Y, t, i))
@@ -50,7 +52,7 @@ def _look_ahead(flow: Array, stepped: Array, j: int, t: int, i: int) -> None:
 def _slab_gradient(
     grid: Geometry, costs: Costs, flow: Array, j: int, out: Array, stepped: Array
 ) -> float:
-    """Returns the slab's part of the objective, without the cell volume."""
+    """This also gives the slab's part of the objective, without the cell volume."""
     value = zeros()
     for t in range(grid.nt):
         running = _running_weight(grid, costs, t)
@@ -102,7 +104,7 @@ def _slab_hessian(
     metric_derivative: Array,
     scale: float,
 ) -> None:
-    """Also adds `scale` times the mixed derivative in the metric, which shares most of the work."""
+    """This also adds `scale` times the mixed derivative in the metric, which shares the work."""
     for t in range(grid.nt):
         entropy_weight = _running_weight(grid, costs, t) * costs.entropy_weight
         node_weight = entropy_weight if costs.on_nodes else 0.0
@@ -114,28 +116,31 @@ def _slab_hessian(
             _look_ahead(flow, stepped, j, t, i)
             inverse = 1.0 / twice_mean
             velocity_x, velocity_y = x * inverse, y * inverse
-            slip_x, slip_y = d_x - velocity_x * d_twice_mean, d_y - velocity_y * d_twice_mean
-            in_x, in_y = lowered(costs.metric, j, i, slip_x * inverse, slip_y * inverse)
+            excess_x = d_x - velocity_x * d_twice_mean  # of the flux's change over the density's
+            excess_y = d_y - velocity_y * d_twice_mean
+            in_x, in_y = lowered(costs.metric, j, i, excess_x * inverse, excess_y * inverse)
             in_mean = mean_weight * d_twice_mean * inverse - velocity_x * in_x - velocity_y * in_y
             store(out, (_MEAN_DENSITY, t, i), in_mean)
             store(out, (_NODE_DENSITY, t, i), node_weight * d_density / density)
             store(out, (_MEAN_X, t, i), in_x)
             store(out, (_MEAN_Y + j % 2, t, i), in_y)
             if scale != 0:
-                lever_x, lever_y = 0.25 * scale * (d_x + slip_x), 0.25 * scale * (d_y + slip_y)
-                accumulate(metric_derivative, 0, j, i, velocity_x * lever_x)
-                accumulate(metric_derivative, 1, j, i, velocity_x * lever_y + velocity_y * lever_x)
-                accumulate(metric_derivative, 2, j, i, velocity_y * lever_y)
+                w_x = 0.25 * scale * (d_x + excess_x)
+                w_y = 0.25 * scale * (d_y + excess_y)
+                accumulate(metric_derivative, 0, j, i, velocity_x * w_x)
+                accumulate(metric_derivative, 1, j, i, velocity_x * w_y + velocity_y * w_x)
+                accumulate(metric_derivative, 2, j, i, velocity_y * w_y)
 
 
 @inlined
 def _spread(
     grid: Geometry, centres: Array, j: int, base: Array, keep: float, step: float, out: Array
 ) -> float:
-    """out = keep * base - step * derivative, on slab j. Returns the derivative's sum of squares."""
+    """This sets out = keep * base - step * derivative on slab j, and gives |derivative|^2."""
     squares = zeros()
     half_y = 0.5 if j > 0 else 0.0
-    here, below = _MEAN_Y + j % 2, _MEAN_Y + max(j - 1, 0) % 2
+    here = _MEAN_Y + j % 2
+    below = _MEAN_Y + max(j - 1, 0) % 2
     for t in range(grid.nt):
         for i in range(0, grid.width, LANES):
             later = load(centres, (_MEAN_DENSITY, t + 1, i)) if t + 1 < grid.nt else zeros()
@@ -155,9 +160,9 @@ def _spread(
 def gradient_step(
     member: Member, grid: Geometry, costs: Costs, flow: Array, keep: float, step: float, out: Array
 ) -> tuple[float, float]:
-    """out = keep * flow - step * gradient, unless step is 0.
+    """This sets out = keep * flow - step * gradient, unless step is 0.
 
-    Returns the objective and the gradient's squared norm, both without the cell volume.
+    It gives the objective and the gradient's squared norm, both without the cell volume.
     """
     first, last = share(member, grid.ny)
     for j in range(max(first - 1, 0), last):
@@ -182,11 +187,11 @@ def hessian_step(
     metric_derivative: Array,
     scale: float,
 ) -> None:
-    """out = keep * direction - step * Hessian @ direction, unless step is 0."""
+    """This sets out = keep * direction - step * Hessian @ direction, unless step is 0."""
     first, last = share(member, grid.ny)
     for j in range(max(first - 1, 0), last):
-        mine = scale if j >= first else 0.0
-        _slab_hessian(grid, costs, flow, direction, j, member.scratch, out, metric_derivative, mine)
+        own = scale if j >= first else 0.0  # the slab before the first is another member's
+        _slab_hessian(grid, costs, flow, direction, j, member.scratch, out, metric_derivative, own)
         if j >= first and step != 0:
             _spread(grid, member.scratch, j, direction, keep, step, out)
     barrier(member)

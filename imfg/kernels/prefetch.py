@@ -1,21 +1,26 @@
-"""Asking for values before they are needed, so that arithmetic hides the wait for them."""
+"""A kernel asks for values before it needs them, so that arithmetic hides the wait for them."""
 
 from typing import Any
 
 from llvmlite import ir
-from numba import extending
 from numba.core import cgutils, types
 
-_numba: Any = extending
-_FOR_READING, _INTO_SECOND_LEVEL, _AS_DATA = (ir.IntType(32)(flag) for flag in (0, 2, 1))
+from imfg.kernels import interpreted
+from imfg.kernels.jit import intrinsic
+
+# These are the arguments of llvm.prefetch, from LLVM's language reference.
+_FOR_READING = ir.IntType(32)(0)
+_INTO_SECOND_LEVEL = ir.IntType(32)(2)
+_AS_DATA = ir.IntType(32)(1)
 
 
-@_numba.intrinsic
+@intrinsic(interpreted.prefetch)
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Of the cache line at array[index]. It is only a hint, so the index may lie past the end."""
+    """This asks for the cache line at array[index]. As a mere hint, it may point past the end."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        array_type, place = signature.args[0], cgutils.unpack_tuple(builder, values[1])
+        array_type = signature.args[0]
+        place = cgutils.unpack_tuple(builder, values[1])
         memory = context.make_array(array_type)(context, builder, values[0])
         item = cgutils.get_item_pointer(context, builder, array_type, memory, place)
         address = builder.bitcast(item, cgutils.voidptr_t)

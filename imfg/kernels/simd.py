@@ -1,20 +1,25 @@
-"""A numba type for one vector register of float64, so that kernels vectorize by construction.
+"""A pack is one vector register of float64, with which kernels vectorize by construction.
 
-A pack holds `LANES` neighbours along an array's last axis. It takes + - * / with packs and floats.
+It holds `LANES` neighbours along an array's last axis. It takes + - * / with packs and floats.
 """
 
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
+from numpy.typing import NDArray
 
-from imfg.kernels.jit import cpu_features, inlined
+from imfg.kernels import interpreted
+from imfg.kernels.caching import cpu_features
+from imfg.kernels.jit import inlined, intrinsic
 
+Array = NDArray[np.float64]
 Pack = Any
 LANES = 8 if "+avx512f" in cpu_features() else 4
 
@@ -72,13 +77,13 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def _item(context: Any, builder: Any, array_type: Any, value: Any, index: Any) -> Any:
-    """The address of an array's element, with no check of bounds."""
+    """This is the address of an array's element, with no check of bounds."""
     array = context.make_array(array_type)(context, builder, value)
     return cgutils.get_item_pointer(context, builder, array_type, array, index)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Of the pack at array[index], the first two arguments."""
+    """This is the address of the pack at array[index], which are the first two arguments."""
     array_type, index_type = signature.args[:2]
     index = cgutils.unpack_tuple(builder, values[1]) if index_type != types.intp else [values[1]]
     item = _item(context, builder, array_type, values[0], index)
@@ -93,9 +98,9 @@ def _index_type(array: Any) -> Any:
     return types.intp if array.ndim == 1 else types.UniTuple(types.intp, array.ndim)
 
 
-@_numba.intrinsic
+@intrinsic(partial(interpreted.load, LANES))
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The pack that starts at array[index]. Single precision is widened."""
+    """This reads the pack that starts at array[index]. Single precision is widened."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored = _stored(signature.args[0])
@@ -105,7 +110,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _PACK(array, _index_type(array)), emit
 
 
-@_numba.intrinsic
+@intrinsic(interpreted.store)
 def store(typing: Any, array: Any, index: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         stored = _stored(signature.args[0])
@@ -115,9 +120,9 @@ def store(typing: Any, array: Any, index: Any, pack: Any) -> Any:
     return types.void(array, _index_type(array), _PACK), emit
 
 
-@_numba.intrinsic
+@intrinsic(partial(interpreted.broadcast, LANES))
 def broadcast(typing: Any, array: Any, index: Any) -> Any:
-    """array[index] in every lane."""
+    """This puts array[index] into every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
@@ -127,12 +132,12 @@ def broadcast(typing: Any, array: Any, index: Any) -> Any:
     return _PACK(array, _index_type(array)), emit
 
 
-@_numba.intrinsic
+@intrinsic(partial(interpreted.zeros, LANES))
 def zeros(typing: Any) -> Any:
     return _PACK(), lambda context, builder, signature, values: _FLOATS([0.0] * LANES)
 
 
-@_numba.intrinsic
+@intrinsic(partial(interpreted.transpose_tile, LANES))
 def transpose_tile(typing: Any, source: Any, rows: Any, row: Any, column: Any, out: Any) -> Any:
     """out[column + a, row + b] = source[rows[row + b], column + a], for a and b below LANES."""
 
@@ -162,10 +167,11 @@ def transpose_tile(typing: Any, source: Any, rows: Any, row: Any, column: Any, o
     return types.void(source, rows, types.intp, types.intp, out), emit
 
 
-@_numba.intrinsic
+@intrinsic(interpreted.lane_sum)
 def lane_sum(typing: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total, distance = values[0], LANES // 2
+        total = values[0]
+        distance = LANES // 2
         while distance:
             partners = [lane ^ distance for lane in range(LANES)]
             total = builder.fadd(total, _shuffled(builder, total, partners))
@@ -175,9 +181,9 @@ def lane_sum(typing: Any, pack: Any) -> Any:
     return types.float64(_PACK), emit
 
 
-@_numba.intrinsic
+@intrinsic(np.maximum)
 def at_least(typing: Any, pack: Any, floor: Any) -> Any:
-    """The maximum of the two, which keeps NaN so that a divergence stays visible."""
+    """This maximum keeps NaN, so that a divergence stays visible."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         floors = _widened(builder, values[1])
@@ -186,15 +192,17 @@ def at_least(typing: Any, pack: Any, floor: Any) -> Any:
     return _PACK(_PACK, types.float64), emit
 
 
-@_numba.intrinsic
+@intrinsic(interpreted.split_exponent)
 def _split_exponent(typing: Any, pack: Any) -> Any:
-    """(m, e) with pack = m 2^e and m in [1/sqrt 2, sqrt 2)."""
+    """This gives m and e, with pack = m 2^e and m in [1/sqrt 2, sqrt 2)."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def pattern(number: float) -> Any:
             return _BITS([int(np.float64(number).view(np.int64))] * LANES)
 
-        lowest, width = pattern(math.sqrt(0.5)), _BITS([52] * LANES)
+        # A float64 has 52 bits of mantissa, and above them its exponent plus 1023.
+        lowest = pattern(math.sqrt(0.5))
+        width = _BITS([52] * LANES)
         bits = builder.add(builder.bitcast(values[0], _BITS), builder.sub(pattern(1.0), lowest))
         mantissa = builder.add(builder.and_(bits, _BITS([2**52 - 1] * LANES)), lowest)
         # AVX2 cannot convert 64-bit integers, so the exponent is written into the digits of 2^52.
@@ -208,7 +216,10 @@ def _split_exponent(typing: Any, pack: Any) -> Any:
 
 @inlined
 def log(pack: Pack) -> Pack:
-    """Of positive normal numbers, to rounding error: log m = 2 atanh((m - 1) / (m + 1))."""
+    """The logarithm of a positive normal number is exact to rounding. It sums ten terms of
+
+    log m = 2 atanh s = 2 (s + s^3 / 3 + s^5 / 5 + ...),  with s = (m - 1) / (m + 1).
+    """
     mantissa, exponent = _split_exponent(pack)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     s2 = s * s

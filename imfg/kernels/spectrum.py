@@ -1,4 +1,4 @@
-"""The tables with which the projection solves A A* phi = r.
+"""With these tables the projection solves A A* phi = r.
 
 A A* is a sum of second differences. It is diagonalized in t and x, which leaves a tridiagonal
 system along y for each mode.
@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imfg.grid import Array
 from imfg.kernels.layout import TILE_COLUMNS, TILE_ROWS, Layout, aligned, round_up
+from imfg.kernels.simd import Array
 
-_LEAF = 8  # a series of this many terms is not split
+_LEAF = 8  # a series of this many terms is not split, since two tiles of a matrix product sum it
 
 
 class Spectrum(NamedTuple):
@@ -35,8 +35,9 @@ class Spectrum(NamedTuple):
 
 
 def _split_roots(angles: Array) -> tuple[list[float], NDArray[np.int64]]:
-    """Each split's c, and the cells of each series that is left."""
-    splits, series = [0.0], np.arange(len(angles))[None]
+    """This gives each split's c, and the cells of each series that is left."""
+    splits = [0.0]  # the tree starts at 1
+    series = np.arange(len(angles))[None]
     while (terms := series.shape[1]) > _LEAF and terms % 2 == 0:
         values = np.cos(terms // 2 * angles[series])
         splits += list(abs(values).mean(axis=1))
@@ -46,8 +47,9 @@ def _split_roots(angles: Array) -> tuple[list[float], NDArray[np.int64]]:
 
 
 def spectrum(layout: Layout) -> Spectrum:
-    geometry, nx = layout.geometry, layout.nx
-    nt, columns = geometry.nt, round_up(geometry.nt, TILE_COLUMNS)
+    geometry = layout.geometry
+    nt, nx = layout.nt, layout.nx
+    columns = round_up(nt, TILE_COLUMNS)
     time_angles = np.pi * (np.arange(nt) + 0.5) / (nt + 0.5)
     time_modes = aligned(2, columns, columns)
     time_modes[:, :nt, :nt] = np.cos(np.outer(np.arange(nt) + 0.5, time_angles))
@@ -67,21 +69,32 @@ def spectrum(layout: Layout) -> Spectrum:
         (2 * geometry.per_dx * np.sin(np.pi * np.arange(nx) / (2 * nx))) ** 2,
         (2 * geometry.per_dt * np.sin(time_angles / 2)) ** 2,
     )
-    pivots, coupling = aligned(layout.ny, eigenvalues.size), geometry.per_dy**2
+    pivots = aligned(layout.ny, eigenvalues.size)
+    coupling = geometry.per_dy**2
     for j in range(layout.ny):
-        neighbours = (j > 0) + (j < layout.ny - 1)
+        neighbours = int(j > 0) + int(j < layout.ny - 1)
         eliminated = coupling**2 * pivots[j - 1] if j else 0.0
         pivots[j] = 1 / (eigenvalues.ravel() + neighbours * coupling - eliminated)
     # The last series' tile may write past the last cosine.
     modes = aligned(layout.ny, layout.width + TILE_ROWS, columns)
     return Spectrum(
-        *(time_modes[0], time_modes[1], nx, leaf, np.array(splits), leaves[0], leaves[1], places),
-        *(pivots, modes, modes.reshape(layout.ny, -1)),
+        to_time_modes=time_modes[0],
+        from_time_modes=time_modes[1],
+        nx=nx,
+        leaf=leaf,
+        splits=np.array(splits),
+        to_leaves=leaves[0],
+        from_leaves=leaves[1],
+        places=places,
+        pivots=pivots,
+        modes=modes,
+        flat_modes=modes.reshape(layout.ny, -1),
     )
 
 
 def scratch(layout: Layout) -> tuple[Array, tuple[Array, ...]]:
-    """Five buffers for a slab, as (t, x) and as (x, t): one memory, so that it stays in cache."""
-    rows, columns = layout.width + TILE_ROWS, round_up(layout.geometry.nt, TILE_COLUMNS)
+    """A member has five buffers, seen as (t, x) or (x, t) so that one memory stays in cache."""
+    rows = layout.width + TILE_ROWS
+    columns = round_up(layout.nt, TILE_COLUMNS)
     buffers = aligned(5, -(-rows * columns // layout.width), layout.width)
     return buffers, tuple(b.ravel()[: rows * columns].reshape(rows, columns) for b in buffers[:3])

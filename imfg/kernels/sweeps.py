@@ -1,20 +1,22 @@
-"""Whole runs of projected gradient steps, compiled so that Python is entered once for each run."""
+"""Whole runs of projected gradient steps are compiled, so that Python calls each run once."""
 
 import math
 from typing import NamedTuple
 
-from imfg.grid import Array, Mask
+import numpy as np
+from numpy.typing import NDArray
+
 from imfg.kernels.continuity import project
 from imfg.kernels.jit import entry, kernel
 from imfg.kernels.layout import DENSITY, Costs, Geometry
 from imfg.kernels.objective import add_obstacle_derivative, gradient_step, hessian_step
-from imfg.kernels.simd import LANES, at_least, lane_sum, load, store, zeros
+from imfg.kernels.simd import LANES, Array, at_least, lane_sum, load, store, zeros
 from imfg.kernels.spectrum import Spectrum
 from imfg.kernels.team import Member, share, totals
 
 
 class Backtracking(NamedTuple):
-    """Accept x from y if L(x) <= L(y) + kappa (<grad L(y), x - y> + |x - y|^2 / (2 step))."""
+    """The test is L(x) <= L(y) + kappa (<grad L(y), x - y> + |x - y|^2 / (2 step))."""
 
     kappa: float
     shrink: float
@@ -36,9 +38,9 @@ def _descend(
     next_step: float,
     next_out: Array,
 ) -> tuple[tuple[float, float], float, float]:
-    """Finish the step that `gradient_step` began from `flow` into `out`, and returned `known` for.
+    """This finishes the step that `gradient_step` began from `flow` into `out` with `known`.
 
-    Testing the new point begins the next step from it, into `next_out`. Returns what is known of
+    Testing the new point begins the next step from it, into `next_out`. It gives what is known of
     the new point, the step taken, and the step after the last shrinking.
     """
     value, slope = known
@@ -47,7 +49,8 @@ def _descend(
         if attempt > 0:
             gradient_step(member, grid, costs, flow, 1.0, step, out)
         moved = project(member, grid, spectrum, out, costs.initial, costs.mass_factor, rule.floor)
-        known, taken = gradient_step(member, grid, costs, out, 1.0, next_step, next_out), step
+        known = gradient_step(member, grid, costs, out, 1.0, next_step, next_out)
+        taken = step
         # The quadratic model, with the square completed around y - step * gradient.
         if known[0] <= value + rule.kappa * (moved / (2 * step) - step * slope / 2):
             break
@@ -66,7 +69,7 @@ def combine(
     floor: float,
     out: Array,
 ) -> float:
-    """out = keep * flow + scale * (flow - other), density floored. Returns |flow - other|^2."""
+    """This sets out = keep * flow + scale * (flow - other), floored, and gives |flow - other|^2."""
     first, last = share(member, grid.ny)
     for j in range(first, last):
         squares = zeros()
@@ -96,9 +99,9 @@ def accelerated_step(
     momentum: float,
     extrapolation_floor: float,
 ) -> tuple[float, float, float]:
-    """Step from `ahead` into `out`, then put `ahead` past `out`, as seen from `flow`.
+    """FISTA steps from `ahead` into `out`, and then puts `ahead` past `out`, as seen from `flow`.
 
-    Returns the objective and |out - flow|^2, both without the cell volume, and the next step.
+    This gives the objective and |out - flow|^2, both without the cell volume, and the next step.
     """
     known = gradient_step(member, grid, costs, ahead, 1.0, step, out)
     known, _, step = _descend(
@@ -119,19 +122,23 @@ def record_steps(
     start: int,
     step: float,
     taken: Array,
-    is_accepted: Mask,
+    is_accepted: NDArray[np.bool_],
 ) -> None:
-    """Take len(taken) steps from tape[start], each into the next place of the circular tape."""
-    count, places = len(taken), len(tape)
+    """AGM takes len(taken) steps from tape[start], each into the next place of a circular tape."""
+    count = len(taken)
+    places = len(tape)
     known = gradient_step(member, grid, costs, tape[start], 1.0, step, tape[(start + 1) % places])
     for k in range(count):
-        flow, out = tape[(start + k) % places], tape[(start + k + 1) % places]
-        next_step, next_out = step if k + 1 < count else 0.0, tape[(start + k + 2) % places]
+        flow = tape[(start + k) % places]
+        out = tape[(start + k + 1) % places]
+        next_out = tape[(start + k + 2) % places]
+        next_step = step if k + 1 < count else 0.0
         known, length, shrunk = _descend(
             member, grid, spectrum, costs, rule, flow, known, step, out, next_step, next_out
         )
         if member.rank == 0:
-            taken[k], is_accepted[k] = length, shrunk == length
+            taken[k] = length
+            is_accepted[k] = shrunk == length
 
 
 @entry
@@ -148,9 +155,9 @@ def reverse_steps(
     in_metric: bool,
     out: Array,
 ) -> float:
-    """Add to `out` the L2 gradient of the misfit through the recorded steps, floors ignored.
+    """The misfit's gradient through the recorded steps, with floors ignored, is added to `out`.
 
-    Returns |last flow - observed|^2, without the cell volume.
+    This gives |last flow - observed|^2, without the cell volume.
     """
     adjoint, spare = adjoints[0], adjoints[1]
     last = tape[(start + len(taken)) % len(tape)]
@@ -162,7 +169,8 @@ def reverse_steps(
             add_obstacle_derivative(member, grid, costs, adjoint, scale, out)
         if in_metric or k > 0:
             # The warm start does not depend on the unknown, so nothing is passed back to it.
-            flow, step = tape[(start + k) % len(tape)], taken[k] if k > 0 else 0.0
+            step = taken[k] if k > 0 else 0.0
+            flow = tape[(start + k) % len(tape)]
             metric_scale = scale if in_metric else 0.0
             hessian_step(member, grid, costs, flow, adjoint, 1.0, step, spare, out, metric_scale)
             adjoint, spare = spare, adjoint

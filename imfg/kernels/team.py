@@ -1,4 +1,4 @@
-"""Threads that run the same kernel, each on its share of the slabs, and meet between passes.
+"""The threads of a team run one kernel, each on its share of the slabs, and meet between passes.
 
 A sweep has some forty passes of tens of microseconds, too short to fork and join for each.
 """
@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import extending
 from numba.core import cgutils, types
 from numpy.typing import NDArray
 
-from imfg.grid import Array
-from imfg.kernels.jit import inlined, kernel
+from imfg.kernels import interpreted
+from imfg.kernels.jit import inlined, intrinsic, kernel
+from imfg.kernels.simd import Array
 
-_numba: Any = extending
+# A spin takes about a nanosecond. After a longer wait, the others probably lack a core to run on.
 _SPINS_BEFORE_YIELDING = 2000
 
 
@@ -32,8 +32,10 @@ def _counter(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.make_array(signature.args[0])(context, builder, values[0]).data
 
 
-@_numba.intrinsic
+@intrinsic(interpreted.arrive)
 def _arrive(typing: Any, arrivals: Any) -> Any:
+    """This counts one arrival, atomically, and gives the count before it."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         counter = _counter(context, builder, signature, values)
         return builder.atomic_rmw("add", counter, ir.IntType(64)(1), "acq_rel")
@@ -41,7 +43,7 @@ def _arrive(typing: Any, arrivals: Any) -> Any:
     return types.int64(arrivals), emit
 
 
-@_numba.intrinsic
+@intrinsic(interpreted.arrived)
 def _arrived(typing: Any, arrivals: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         counter = _counter(context, builder, signature, values)
@@ -50,7 +52,7 @@ def _arrived(typing: Any, arrivals: Any) -> Any:
     return types.int64(arrivals), emit
 
 
-@_numba.intrinsic
+@intrinsic(interpreted.yield_processor)
 def _yield_processor(typing: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
@@ -62,6 +64,7 @@ def _yield_processor(typing: Any) -> Any:
 
 @kernel
 def barrier(member: Member) -> None:
+    """Each member waits here until all have arrived."""
     if member.size == 1:
         return
     everyone = (_arrive(member.arrivals) // member.size + 1) * member.size
@@ -74,12 +77,13 @@ def barrier(member: Member) -> None:
 
 @inlined
 def share(member: Member, count: int) -> tuple[int, int]:
+    """Of `count` items, this member takes those in the range from the first to the second."""
     return count * member.rank // member.size, count * (member.rank + 1) // member.size
 
 
 @kernel
 def totals(member: Member) -> tuple[float, float]:
-    """Both rows of `sums`, added in the slabs' order, so that any team gets the same bits."""
+    """Both rows of `sums` are added in the slabs' order, so that any team gets the same bits."""
     barrier(member)
     first = second = 0.0
     for slab in range(member.sums.shape[1]):

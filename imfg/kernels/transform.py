@@ -1,19 +1,18 @@
-"""A slab's transform: a matrix product in t, and a fast cosine transform in x.
+"""A slab is transformed by a matrix product in t, and by a fast cosine transform in x.
 
 In between, the slab is turned to (x, time mode), so that the transform in x works on whole rows.
 """
 
-from imfg.grid import Array
 from imfg.kernels.jit import inlined
 from imfg.kernels.layout import TILE_COLUMNS, TILE_ROWS, Geometry
-from imfg.kernels.simd import LANES, Pack, broadcast, load, store, transpose_tile, zeros
+from imfg.kernels.simd import LANES, Array, Pack, broadcast, load, store, transpose_tile, zeros
 from imfg.kernels.spectrum import Spectrum
 from imfg.kernels.team import Member
 
 
 @inlined
 def _tile(left: Array, right: Array, terms: int, row: int, i: int, turned: bool) -> Pack:
-    """Four rows and two packs of left @ right, or of left.T @ right, summed in registers."""
+    """Four rows and two packs of left @ right, or of left.T @ right, are summed in registers."""
     a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zeros()
     for k in range(terms):
         low, high = load(right, (k, i)), load(right, (k, i + LANES))
@@ -21,8 +20,10 @@ def _tile(left: Array, right: Array, terms: int, row: int, i: int, turned: bool)
         b = broadcast(left, (k, row + 1) if turned else (row + 1, k))
         c = broadcast(left, (k, row + 2) if turned else (row + 2, k))
         d = broadcast(left, (k, row + 3) if turned else (row + 3, k))
-        a0, a1, b0, b1 = a0 + a * low, a1 + a * high, b0 + b * low, b1 + b * high
-        c0, c1, d0, d1 = c0 + c * low, c1 + c * high, d0 + d * low, d1 + d * high
+        a0, a1 = a0 + a * low, a1 + a * high
+        b0, b1 = b0 + b * low, b1 + b * high
+        c0, c1 = c0 + c * low, c1 + c * high
+        d0, d1 = d0 + d * low, d1 + d * high
     return (a0, a1), (b0, b1), (c0, c1), (d0, d1)
 
 
@@ -51,7 +52,7 @@ def _leaves(matrices: Array, leaf: int, source: Array, out: Array) -> None:
 
 @inlined
 def _split(source: Array, out: Array, start: int, m: int, c: float) -> None:
-    """A series of 2m terms as two of m terms, by T_(m+n) = 2 T_m T_n - T_(m-n) with T_m = +-c."""
+    """A series of 2m terms becomes two of m, by T_(m+n) = 2 T_m T_n - T_(m-n) with T_m = +-c."""
     for i in range(0, out.shape[1], LANES):
         low, high = load(source, (start, i)), c * load(source, (start + m, i))
         store(out, (start, i), low + high)
@@ -69,7 +70,7 @@ def _split(source: Array, out: Array, start: int, m: int, c: float) -> None:
 
 @inlined
 def _merge(series: Array, start: int, m: int, c: float) -> None:
-    """The transpose of `_split`, in place."""
+    """This is the transpose of `_split`, in place."""
     for i in range(0, series.shape[1], LANES):
         plus, minus = load(series, (start, i)), load(series, (start + m, i))
         store(series, (start, i), plus + minus)
@@ -88,7 +89,7 @@ def _merge(series: Array, start: int, m: int, c: float) -> None:
 
 @inlined
 def to_modes(grid: Geometry, spectrum: Spectrum, slab: Array, by_root: Array, out: Array) -> None:
-    """`by_root` is work space."""
+    """The slab's modes go into `out`. `by_root` is work space."""
     places = spectrum.places
     for x in range(0, spectrum.nx, TILE_ROWS):
         for i in range(0, out.shape[1], TILE_COLUMNS):
@@ -98,24 +99,31 @@ def to_modes(grid: Geometry, spectrum: Spectrum, slab: Array, by_root: Array, ou
             _store_pair(by_root, places[x + 2], i, c)
             _store_pair(by_root, places[x + 3], i, d)
     _leaves(spectrum.to_leaves, spectrum.leaf, by_root, out)
-    count, m = len(spectrum.to_leaves) // 2, spectrum.leaf
+    count = len(spectrum.to_leaves) // 2
+    m = spectrum.leaf
     while count:
         for series in range(count):
             _merge(out, 2 * m * series, m, spectrum.splits[count + series])
-        count, m = count // 2, 2 * m
+        count //= 2
+        m *= 2
     for i in range(0, out.shape[1], LANES):
         store(out, (0, i), 0.5 * load(out, (0, i)))  # the constant has twice the others' norm
 
 
 @inlined
 def from_modes(grid: Geometry, spectrum: Spectrum, modes: Array, member: Member, out: int) -> None:
-    """Into the member's buffer `out`, by way of buffer 0. Two threads may read `modes` at once."""
-    source, series, by_root = modes, member.turned[0], member.turned[out]
-    count, m = 1, spectrum.nx // 2
+    """The slab goes by way of buffer 0 into buffer `out`. Two threads may read `modes` at once."""
+    source = modes
+    series = member.turned[0]
+    by_root = member.turned[out]
+    count = 1
+    m = spectrum.nx // 2
     while count < len(spectrum.from_leaves):
         for n in range(count):
             _split(source, series, 2 * m * n, m, spectrum.splits[count + n])
-        source, count, m = series, 2 * count, m // 2
+        source = series
+        count *= 2
+        m //= 2
     _leaves(spectrum.from_leaves, spectrum.leaf, source, by_root)
     for i in range(0, grid.nt, LANES):
         store(by_root, (grid.width, i), zeros())  # the padding's place

@@ -1,8 +1,8 @@
-"""AGM with the four slips that the hypergradient of the published runs has. Only for replication.
+"""The published runs have four slips in their hypergradient. They serve only to replicate those.
 
-Each is a correction that is added to the exact derivative. In the reverse pass, a is the density
-part of the projected adjoint, with a_0 = 0. Bars are values at the centres, interval t lies between
-the nodes t − 1 and t, and v = m̄ / ρ̄.
+Each is written as a correction to the exact derivative. In the reverse pass, a is the density part
+of the projected adjoint, with a_0 = 0. Bars are values at the centres, interval t lies between the
+nodes t − 1 and t, and v = m̄ / ρ̄.
 
 hessian-index, for obstacles and in 1D
     With H_t = vᵀ g v / ρ̄, the Hessian's product holds H_t a_(t−1) / 4 at node t.
@@ -17,157 +17,71 @@ step-length
     derivative in an obstacle weights every inner step by the length of the last one.
 """
 
-import math
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from imfg.grid import Array
-from imfg.inverse.problem import InverseProblem, Run
-from imfg.kernels.continuity import project
-from imfg.kernels.jit import entry, inlined, kernel
-from imfg.kernels.layout import DENSITY, Costs, Geometry
-from imfg.kernels.objective import (
-    accumulate,
-    add_obstacle_derivative,
-    centred,
-    hessian_step,
-    lowered,
-)
-from imfg.kernels.simd import LANES, Pack, load, store, zeros
-from imfg.kernels.spectrum import Spectrum
-from imfg.kernels.sweeps import combine
-from imfg.kernels.team import Member, barrier, share
-from imfg.paper.compiled import agm as solver
-from imfg.paper.compiled.unrolled import LowerLevel
-from imfg.support.settings import Settings
-from imfg.support.solution import Recovery
-
-
-class _Slips(NamedTuple):
-    """Those that apply to the problem at hand."""
-
-    hessian_index: bool
-    metric_stencil: bool
-    off_diagonal: bool
-
-
-@inlined
-def _velocity(costs: Costs, flow: Array, j: int, t: int, i: int) -> tuple[Pack, Pack, Pack]:
-    """v_x, v_y and 1 / ρ̄."""
-    _, twice_mean, x, y = centred(flow, j, t, i, load(costs.initial, (j, i)))
-    inverse = 1.0 / twice_mean
-    return x * inverse, y * inverse, 2.0 * inverse
-
-
-@kernel
-def _shift_hessian_index(
-    grid: Geometry, costs: Costs, flow: Array, adjoint: Array, j: int, step: float, out: Array
-) -> None:
-    """out −= step · (H_(t−1) − H_t) a_(t−1) / 4."""
-    for i in range(0, grid.width, LANES):
-        earlier = zeros()
-        for t in range(grid.nt):
-            x, y, inverse = _velocity(costs, flow, j, t, i)
-            momentum_x, momentum_y = lowered(costs.metric, j, i, x, y)
-            here = (x * momentum_x + y * momentum_y) * inverse
-            if t > 0:
-                change = 0.25 * step * (earlier - here) * load(adjoint, (j, DENSITY, t - 1, i))
-                store(out, (j, DENSITY, t, i), load(out, (j, DENSITY, t, i)) - change)
-            earlier = here
-
-
-@kernel
-def _correct_metric(
-    grid: Geometry,
-    costs: Costs,
-    slips: _Slips,
-    flow: Array,
-    adjoint: Array,
-    j: int,
-    scale: float,
-    out: Array,
-) -> None:
-    for t in range(grid.nt):
-        for i in range(0, grid.width, LANES):
-            x, y, _ = _velocity(costs, flow, j, t, i)
-            a, twice_mean_a, _, _ = centred(adjoint, j, t, i, zeros())
-            if slips.off_diagonal:
-                accumulate(out, 1, j, i, 0.25 * scale * twice_mean_a * x * y)
-            if slips.metric_stencil:
-                right = load(grid.is_face, i + 1) * _velocity(costs, flow, j, t, i + 1)[0]
-                change = twice_mean_a * x * x - a * (x * x + right * right)
-                accumulate(out, 0, j, i, 0.25 * scale * change)
-
-
-@entry
-def _reverse_steps(
-    member: Member,
-    grid: Geometry,
-    spectrum: Spectrum,
-    costs: Costs,
-    slips: _Slips,
-    tape: Array,
-    start: int,
-    steps: Array,
-    weights: Array,
-    observed: Array,
-    adjoints: Array,
-    in_metric: bool,
-    out: Array,
-) -> float:
-    """`kernels.sweeps.reverse_steps`, with the corrections after each exact step."""
-    adjoint, spare = adjoints[0], adjoints[1]
-    last = tape[(start + len(steps)) % len(tape)]
-    squares = combine(member, grid, last, observed, 0.0, 1.0, -math.inf, adjoint)
-    first_slab, last_slab = share(member, grid.ny)
-    for k in range(len(steps) - 1, -1, -1):
-        project(member, grid, spectrum, adjoint, costs.initial, 0.0, -math.inf)
-        scale = -weights[k] / grid.per_dt
-        if not in_metric:
-            add_obstacle_derivative(member, grid, costs, adjoint, scale, out)
-        if in_metric or k > 0:
-            flow, step = tape[(start + k) % len(tape)], steps[k] if k > 0 else 0.0
-            metric_scale = scale if in_metric else 0.0
-            hessian_step(member, grid, costs, flow, adjoint, 1.0, step, spare, out, metric_scale)
-            for j in range(first_slab, last_slab):
-                if slips.hessian_index and k > 0:
-                    _shift_hessian_index(grid, costs, flow, adjoint, j, step, spare)
-                if slips.metric_stencil or slips.off_diagonal:
-                    _correct_metric(grid, costs, slips, flow, adjoint, j, scale, out)
-            barrier(member)
-            adjoint, spare = spare, adjoint
-    return squares
+from imfg.paper.agm import LowerLevel
+from imfg.paper.continuity import project
+from imfg.paper.game import dot
+from imfg.paper.grid import TIME, Array
+from imfg.paper.inverse import misfit
 
 
 class SlippingLowerLevel(LowerLevel):
-    def __init__(self, slips: Sequence[str], *arguments: Any) -> None:
-        super().__init__(*arguments)
-        is_line, in_metric = self._layout.grid.dimension == 1, self._is_kinetic
-        self._has_step_slip = "step-length" in slips
-        self._slips = _Slips(
-            "hessian-index" in slips and (is_line or not in_metric),
-            "metric-stencil" in slips and in_metric and is_line,
-            "off-diagonal" in slips and in_metric and not is_line,
-        )
+    """This lower level makes those of the named slips that apply to its problem."""
 
-    def _reverse(self) -> float:
-        steps = weights = self.steps_taken
-        if self._has_step_slip:
-            steps = np.where(self.is_accepted, steps, steps / 2)
-            weights = steps if self._is_kinetic else np.full_like(steps, steps[-1])
-        return self._engine.run(
-            _reverse_steps,
-            *(self._engine.spectrum, self._costs, self._slips, self._tape, self._first),
-            *(steps, weights, self._observed, self._adjoints, self._is_kinetic, self._derivative),
-        )
+    def __init__(self, slips: Sequence[str], *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        is_line = len(self.game.grid.space_axes) == 1
+        is_metric = self.unknown == "metric"
+        self.has_hessian_index = "hessian-index" in slips and (is_line or not is_metric)
+        self.has_metric_stencil = "metric-stencil" in slips and is_metric and is_line
+        self.has_off_diagonal = "off-diagonal" in slips and is_metric and not is_line
+        self.has_step_length = "step-length" in slips
 
+    def hypergradient(self, xi: Array) -> Array:
+        self.misfit = misfit(self.game.grid, self.flow, self.observed)
+        lengths, weights = self.lengths_and_weights()
+        adjoint = self.flow - self.observed
+        total = np.zeros_like(xi)
+        for k in reversed(range(len(self.starts))):
+            adjoint = project(self.game.grid, adjoint, initial=0.0)
+            total -= weights[k] * self._mixed_product(self.starts[k], adjoint)
+            if k > 0:
+                adjoint -= lengths[k] * self._hessian_product(self.starts[k], adjoint)
+        return total
 
-def solve(slips: Sequence[str], problem: InverseProblem, settings: Settings, run: Run) -> Recovery:
-    # As a setting, the slips tell this run's checkpoint from that of the exact one.
-    named = settings | {"slips": list(slips)}
-    found = solver.solve(problem, named, run, partial(SlippingLowerLevel, slips))
-    found.details["slips"] = " ".join(slips)
-    return found
+    def lengths_and_weights(self) -> tuple[Array, Array]:
+        """The runs put these in place of each inner step's τ, in (47) and in (48)."""
+        if not self.has_step_length:
+            return self.lengths, self.lengths
+        lengths = np.where(self.is_accepted, self.lengths, self.lengths / 2)
+        if self.unknown == "obstacle":
+            return lengths, np.full_like(lengths, lengths[-1])
+        return lengths, lengths
+
+    def _hessian_product(self, flow: Array, adjoint: Array) -> Array:
+        game = self.game
+        product = game.hessian_product(flow, adjoint)
+        if self.has_hessian_index:
+            mean, v = game.mean_and_velocity(flow)
+            h = dot(v, game.metric_times(v)) / mean
+            a = game.grid.density(adjoint)
+            game.grid.density(product)[1:] += (h[:-1] - h[1:]) * a[:-1] / 4
+        return product
+
+    def _mixed_product(self, flow: Array, adjoint: Array) -> Array:
+        grid = self.game.grid
+        product = self.game.mixed_product(self.unknown, flow, adjoint)
+        _, v = self.game.mean_and_velocity(flow)
+        a = grid.density(adjoint)
+        mean_a = grid.interpolate(a, TIME)
+        if self.has_metric_stencil:
+            q = -(v[0] ** 2) / 2
+            next_q = np.pad(q[:, 1:], ((0, 0), (0, 1)))
+            product[0] += grid.dt * (a * (q + next_q) / 2 - mean_a * q).sum(axis=TIME)
+        if self.has_off_diagonal:
+            product[1] += grid.dt * (mean_a * v[0] * v[1]).sum(axis=TIME) / 2
+        return product

@@ -1,4 +1,4 @@
-"""A clock for the times that results report. It stands still while kernels are compiled."""
+"""This clock gives the times that results report. It stands still while kernels are compiled."""
 
 import threading
 import time
@@ -8,23 +8,28 @@ from contextlib import contextmanager
 
 class _Clock:
     def __init__(self) -> None:
-        self._lock, self._pauses, self._paused_at, self._lost = threading.Lock(), 0, 0.0, 0.0
+        self._lock = threading.Lock()
+        self._open_pauses = 0
+        self._paused_at = 0.0
+        self._seconds_paused = 0.0
 
     def seconds(self) -> float:
-        return time.perf_counter() - self._lost
+        return time.perf_counter() - self._seconds_paused
 
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Pauses may be nested, and may overlap between threads."""
         with self._lock:
-            self._paused_at = self._paused_at if self._pauses else time.perf_counter()
-            self._pauses += 1
+            if self._open_pauses == 0:
+                self._paused_at = time.perf_counter()
+            self._open_pauses += 1
         try:
             yield
         finally:
             with self._lock:
-                self._pauses -= 1
-                self._lost += 0.0 if self._pauses else time.perf_counter() - self._paused_at
+                self._open_pauses -= 1
+                if self._open_pauses == 0:
+                    self._seconds_paused += time.perf_counter() - self._paused_at
 
 
 CLOCK = _Clock()

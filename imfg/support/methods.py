@@ -1,19 +1,20 @@
-"""The solvers and the outside readers, by name. Each is imported only when it is asked for."""
+"""The solvers and the outside readers are found by name, and imported only when asked for."""
 
 from importlib import import_module
 from types import ModuleType
 
 from imfg.errors import InputError
 
-FORWARD = {"newton": "imfg.equilibrium.newton", "fista": "imfg.paper.compiled.fista"}
+FORWARD = {"newton": "imfg.equilibrium.newton", "fista": "imfg.api.paper.fista"}
 INVERSE = {
     "auto": "imfg.inverse.auto",
-    "agm": "imfg.paper.compiled.agm",
+    "agm": "imfg.api.paper.agm",
     "direct": "imfg.inverse.direct.solver",
     "gauss-newton": "imfg.inverse.gauss_newton.solver",
     "routes": "imfg.routes.solver",
 }
-DEFAULT_FORWARD, DEFAULT_INVERSE = "newton", "auto"
+DEFAULT_FORWARD = "newton"
+DEFAULT_INVERSE = "auto"
 READING_OPTIONS = ("fps", "units", "format", "columns", "scale")  # of trajectories
 PEDPY_FORMATS = {
     "crowdit": "load_trajectory_from_crowdit",

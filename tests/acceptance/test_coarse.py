@@ -150,7 +150,7 @@ def test_a_flipped_sign_in_the_hypergradient_is_caught(tmp_path):
     source = copy_of_repository(tmp_path)
     # The subtlest one: of the Hessian's part in the reverse sweep, with which AGM still descends.
     # Each run goes through one of these two sweeps, so each edit has to show in its own runs.
-    for sweep in ("imfg/kernels/sweeps.py", "imfg/paper/slips.py"):
+    for sweep in ("imfg/kernels/sweeps.py", "imfg/paper/compiled/slips.py"):
         edit(source / sweep, "adjoint, 1.0, step, spare", "adjoint, 1.0, -step, spare")
     cases = ["gaussian-0.05", "cubic-0"]
     private_cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

@@ -1,16 +1,19 @@
 """Damaged compiled code is never loaded, and Ctrl-C is never lost while compiling."""
 
+import ctypes
 import os
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
-from numba.core.codegen import JITCodeLibrary
+from numba.core import event
 
-from imfg.kernels import jit
+from imfg.kernels import caching, jit, layout, sweeps
+from imfg.kernels.interruption import Listener
 from tests.helpers.support import smooth_crowd
 
 DAMAGES = {
@@ -26,8 +29,10 @@ def doubled(number):
 
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path / "cache")
-    return tmp_path / "cache"
+    folder = tmp_path / "cache"
+    folder.mkdir()
+    monkeypatch.setattr(caching, "cache_root", lambda: folder)
+    return folder
 
 
 def comes_from_the_cache(number):
@@ -37,47 +42,76 @@ def comes_from_the_cache(number):
 
 
 @pytest.mark.parametrize("damage", DAMAGES)
-@pytest.mark.parametrize("suffix", ["nbc", "nbi"])
-def test_damaged_code_is_compiled_anew(cache, suffix, damage):
+@pytest.mark.parametrize("name", ["*.nbc", "*.nbi", "checksum"])
+def test_damaged_code_is_compiled_anew(cache, name, damage):
     assert not comes_from_the_cache(1.5)
-    (file,) = cache.rglob(f"*.{suffix}")
+    (file,) = cache.rglob(name)
     file.write_bytes(DAMAGES[damage](file.read_bytes()))
     with pytest.warns(UserWarning, match="is damaged"):
         assert not comes_from_the_cache(1.5)
     assert comes_from_the_cache(1.5)
 
 
-def test_code_for_other_types_is_never_loaded(cache):
-    """Two processes that compile at once can leave the files like this."""
-    assert not comes_from_the_cache(1.5) and not comes_from_the_cache(1)
-    for_floats, for_integers = sorted(cache.rglob("*.nbc"))
-    for_integers.replace(for_floats)
+def test_each_type_has_a_folder_of_its_own(cache):
+    """In one folder, two processes that compile for different types could pick one file's name."""
     assert not comes_from_the_cache(1.5)
+    assert not comes_from_the_cache(1)
+    assert [len(list(folder.rglob("*.nbc"))) for folder in cache.iterdir()] == [1, 1]
+    assert comes_from_the_cache(1.5)
+    assert comes_from_the_cache(1)
 
 
-def test_a_cache_that_cannot_be_written_is_a_warning(monkeypatch):
-    def fail(_):
+@pytest.mark.filterwarnings("error")
+def test_the_second_of_two_that_compile_at_once_gives_way(cache, monkeypatch):
+    assert not comes_from_the_cache(1.5)
+    with monkeypatch.context() as patch:
+        patch.setattr(caching, "_is_intact", lambda folder: False)  # it looked too early
+        assert not comes_from_the_cache(1.5)
+    assert len(list(cache.iterdir())) == 1
+    assert comes_from_the_cache(1.5)
+
+
+def test_code_depends_on_the_files_that_it_imports_and_on_no_others():
+    def names(module):
+        return {file.stem for file in caching.sources(Path(module.__file__))}
+
+    assert {"sweeps", "transform", "simd", "interpreted", "jit"} <= names(sweeps)
+    assert "simd" in names(layout)
+    assert "sweeps" not in names(layout)
+
+
+def test_a_cache_that_cannot_be_written_is_a_warning(cache, monkeypatch):
+    def fail(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(os, "fsync", fail)
+    monkeypatch.setattr(os, "replace", fail)
     with pytest.warns(UserWarning, match="No space left"):
         assert not comes_from_the_cache(1.5)
+    assert not any(cache.iterdir())
 
 
-def test_ctrl_c_inside_a_callback_from_llvm_reaches_the_caller(monkeypatch):
+def test_only_a_first_run_says_that_it_is_compiling(cache):
+    program = f"from {__name__} import doubled, jit; [jit.entry(doubled)(n) for n in (1, 1.5)]"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    for notices in (1, 0):
+        process = started("-c", program, cwd=Path(__file__).parents[2], env=environment)
+        assert process.communicate()[1].count("compiling the solver's loops") == notices
+        assert process.returncode == 0
+
+
+def test_ctrl_c_inside_a_callback_from_llvm_reaches_the_caller():
     presses = [signal.SIGINT]
-    engine = jit.entry(doubled).targetctx.codegen()._engine._ee
 
-    def press_and_go_on(module, code):
+    def press_and_go_on():
         while presses:
             signal.raise_signal(presses.pop())
-        JITCodeLibrary._object_compiled_hook(module, code)
 
-    monkeypatch.setattr(engine, "_object_cache_notify", press_and_go_on)
+    # LLVM calls back through ctypes, which prints an exception and drops it.
+    callback = Listener(ctypes.CFUNCTYPE(None)(press_and_go_on))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         kernel = jit.entry(doubled)
-        with pytest.raises(KeyboardInterrupt):
+        with event.install_listener("numba:compile", callback), pytest.raises(KeyboardInterrupt):
             kernel(1.5)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from imfg.readers.counting import _smoothed
 from scipy import ndimage, sparse
 
 import imfg
@@ -13,7 +14,6 @@ from imfg.inverse.direct.conditions import blurred
 from imfg.inverse.direct.integration import Integration
 from imfg.linalg import field_factor
 from imfg.linalg.field_factor import FieldFactor, Layout
-from imfg.readers.counting import _smoothed
 from tests.helpers.support import smooth_crowd
 
 CELLS = (13, 17)

@@ -1,15 +1,17 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 import imfg
+from imfg.api.paper.agm import inverse_game
 from imfg.inverse.problem import InverseProblem
 from imfg.io.games import games_dataset
-from imfg.model.terms.kinetic import METRIC
 from imfg.model.unknowns import PARAMETERS
-from imfg.paper.compiled.bilevel import Unrolled
-from imfg.paper.compiled.unrolled import UnrolledGames
+from imfg.paper.agm import alternating_gradient
+from imfg.paper.inverse import zero_mean
 from imfg.support.settings import complete
 from tests.helpers.support import (
     LINE,
@@ -36,9 +38,11 @@ def two_observations(grid, kind, quadrature="nodes"):
 @pytest.mark.parametrize("grid", [LINE, PLANE], ids=grid_id)
 def test_hypergradient_against_finite_differences(grid, kind, quadrature):
     problem = two_observations(grid, kind, quadrature)
-    games = UnrolledGames(problem, complete("agm", {**FIXED_STEPS, "weight": 1e-5}))
+    settings = complete("agm", {**FIXED_STEPS, "weight": 1e-5})
+    compiled = inverse_game(problem, settings)
+    plain = inverse_game(problem, settings | {"backend": "numpy"})
 
-    def upper(xi):
+    def upper(xi, games=compiled):
         for level, warm_start in zip(games.levels, problem.observed, strict=True):
             level.flow = warm_start
         games.descend(xi)
@@ -48,36 +52,52 @@ def test_hypergradient_against_finite_differences(grid, kind, quadrature):
     xi = problem.unknowns[0].value_in(problem.games[0])
     units = np.eye(xi.size).reshape(-1, *xi.shape)
     partials = [directional_derivative(lambda v: upper(v)[1], xi, unit, 1e-3) for unit in units]
-    assert_close(upper(xi)[0].ravel() * grid.cell_area, partials, 1e-8)
+    for games in (compiled, plain):
+        assert_close(upper(xi, games)[0].ravel() * grid.cell_area, partials, 1e-8)
 
 
-def test_the_compiled_sweep_is_the_general_algorithm():
-    problem = two_observations(PLANE, "metric")
-    game, observed = problem.games[0], problem.observed[0]
-    general = Unrolled(
-        observed,
-        FIXED_STEPS["inner_steps"],
-        FIXED_STEPS["inner_step"] * PLANE.dt,
-        lambda eta, xi: game.gradient(eta),
-        lambda eta, xi, v: game.hessian_product(eta, v),
-        lambda eta, xi, v: (PLANE.dt * v @ METRIC.force(game, game.state(eta))).reshape(xi.shape),
-        lambda eta, xi: (eta - observed, np.zeros_like(xi)),
-        game.continuity.project,
-    )
-    compiled = UnrolledGames(problem, complete("agm", FIXED_STEPS)).levels[0]
-    for _ in range(3):
-        general.descend(game.metric)
-        compiled.descend(game.metric)
-        assert_close(compiled.hypergradient(game.metric), general.hypergradient(game.metric), 1e-11)
+class Quadratic:
+    """This bilevel problem has L = η Q η / 2 − η B ξ, and U = |η − goal|² / 2 + |ξ|² / 20."""
+
+    def __init__(self, constraints):
+        rng = np.random.default_rng(0)
+        rotation = np.linalg.qr(rng.normal(size=(6, 6)))[0]
+        self.q = rotation @ np.diag(np.linspace(1, 2, 6)) @ rotation.T
+        self.b = rng.normal(size=(6, 3)) / 2
+        self.goal = rng.normal(size=6)
+        self.a = rng.normal(size=(constraints, 6))  # the lower level keeps A η = 0
+        self.projection = np.eye(6) - np.linalg.pinv(self.a) @ self.a
+        self.eta = np.zeros(6)
+
+    def descend(self, xi):
+        self.jacobian = np.zeros((6, 3))
+        for _ in range(40):
+            self.eta = self.projection @ (self.eta - 0.5 * (self.q @ self.eta - self.b @ xi))
+            change = 0.5 * (self.q @ self.jacobian - self.b)
+            self.jacobian = self.projection @ (self.jacobian - change)
+
+    def hypergradient(self, xi):
+        return self.jacobian.T @ (self.eta - self.goal) + xi / 10
+
+    def answer(self, basis):
+        """It comes from the lower level's optimality conditions, for ξ in this span."""
+        count = len(self.a)
+        conditions = np.block([[self.q, self.a.T], [self.a, np.zeros((count, count))]])
+        response = np.linalg.inv(conditions)[:6, :6] @ self.b @ basis
+        normal = response.T @ response + basis.T @ basis / 10
+        return basis @ np.linalg.solve(normal, response.T @ self.goal)
 
 
-def test_eigenvalue_clipping_against_eigh():
-    entries = np.random.default_rng(0).normal(1, 1, (3, *PLANE.cells))
-    entries[:, 0, 0], entries[:, 0, 1] = (4, 2, 1), (0.1, 0, 0.1)
-    values, vectors = np.linalg.eigh(np.moveaxis(entries, 0, -1)[..., [[0, 1], [1, 2]]])
-    expected = (vectors * np.clip(values, 0.3, 2)[..., None, :]) @ vectors.swapaxes(-1, -2)
-    found = np.moveaxis(METRIC.clip(entries, 0.3, 2), 0, -1)[..., [[0, 1], [1, 2]]]
-    assert_close(found, expected, 1e-14)
+def test_algorithm_1_finds_the_known_answer():
+    problem = Quadratic(constraints=0)
+    *_, found = islice(alternating_gradient(problem, np.ones(3), 0.5), 400)
+    assert_close(found, problem.answer(np.eye(3)), 1e-9)
+
+
+def test_algorithm_2_finds_the_known_answer():
+    problem = Quadratic(constraints=2)
+    *_, found = islice(alternating_gradient(problem, np.ones(3), 0.5, zero_mean), 400)
+    assert_close(found, problem.answer(scipy.linalg.null_space(np.ones((1, 3)))), 1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -111,9 +131,10 @@ def test_the_truth_does_not_reach_the_solver(observation, kind):
     assert "error" in seen and "error" not in unseen
 
 
+@pytest.mark.parametrize("backend", ["compiled", "numpy"])
 @pytest.mark.parametrize(
     ("kind", "options"), [("obstacle", {"step": 1e6}), ("metric", {"step": 1e3, "weight": 1})]
 )
-def test_a_diverging_run_names_the_step(observation, kind, options):
+def test_a_diverging_run_names_the_step(observation, kind, options, backend):
     with pytest.raises(imfg.ImfgError, match=r"AGM diverged at iteration \d+; lower `step`"):
-        imfg.invert(observation, kind, "agm", **options)
+        imfg.invert(observation, kind, "agm", backend=backend, **options)

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import imfg
+from imfg.api.paper import fista
 from imfg.io.dataset import read_flows
 from imfg.io.games import games_dataset
-from imfg.paper.compiled import fista
 from imfg.support import methods
 from imfg.support.settings import complete
 from tests.helpers.pipeline import paper_config
@@ -92,11 +92,11 @@ def test_fista_says_which_test_stopped_it():
     assert long.history["change"][-1] < 1e-5 <= long.history["change"][:-1].min()
 
 
-def test_a_diverging_run_names_the_step():
+@pytest.mark.parametrize("backend", ["compiled", "numpy"])
+def test_a_diverging_run_names_the_step(backend):
+    settings = complete("fista", {"step": 1e3, "min_step": 1e3, "tries": 1, "backend": backend})
     with pytest.raises(imfg.ImfgError, match=r"FISTA diverged .* lower `step`"):
-        fista.solve(
-            random_game(LINE), complete("fista", {"step": 1e3, "min_step": 1e3, "tries": 1})
-        )
+        fista.solve(random_game(LINE), settings)
 
 
 def test_an_obstacle_that_falls_between_the_cells_is_still_the_truth():

@@ -94,9 +94,7 @@ def test_restyling_a_figure_reruns_no_solver(tiny):
 @pytest.mark.slow
 def test_editing_a_solver_reruns_what_depends_on_it(tiny):
     source = copy_of_repository(tiny)
-    edit_keeping_the_date(
-        source / "imfg/paper/compiled/bilevel.py", "xi - step *", "xi - 0.5 * step *"
-    )
+    edit_keeping_the_date(source / "imfg/paper/agm.py", "xi - step *", "xi - 0.5 * step *")
     before = numerical_content(tiny / "run")
     rebuilt = rebuilt_by(tiny, *METRICS, source=source)
     assert {name.split("/")[0] for name in rebuilt} == {"inversions", "metrics"}

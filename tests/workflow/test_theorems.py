@@ -10,8 +10,8 @@ from imfg.inverse.gauss_newton import solver as gauss_newton
 from imfg.model.game import Game
 from imfg.model.parameter import Coefficient
 from imfg.model.terms.entropy import Entropy
-from imfg.paper.compiled.bilevel import alternating_gradient
-from imfg.paper.slips import SlippingLowerLevel
+from imfg.paper.agm import alternating_gradient
+from imfg.paper.compiled.slips import CompiledSlippingLowerLevel
 from workflow.report import theorems
 
 
@@ -31,7 +31,8 @@ def solver_that_smooths(patch):
 
 
 def slip_in_the_reverse_pass(patch):
-    patch.setattr(theorems, "LowerLevel", partial(SlippingLowerLevel, ["hessian-index"]))
+    level = partial(CompiledSlippingLowerLevel, ["hessian-index"])
+    patch.setattr(theorems, "inverse_game", partial(theorems.inverse_game, make_level=level))
 
 
 def optimizer_that_freezes_after_one_step(patch):

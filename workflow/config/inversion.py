@@ -7,8 +7,8 @@ from typing import Any
 import xarray as xr
 
 from imfg.api.inversion import run_inversion
+from imfg.api.paper.checkpoint import remove_checkpoint
 from imfg.inverse.problem import Run
-from imfg.paper.compiled.checkpoint import remove_checkpoint
 from workflow.config.own_methods import run_own_method
 from workflow.config.plugins import is_plugin
 from workflow.provenance.job import Job
@@ -17,7 +17,7 @@ from workflow.provenance.job import Job
 def _with_slips(job: Job) -> Any:
     """Loaded by name, like every solver, so that editing it reruns only the cases that use it."""
     slips = job.settings.get("slips")
-    return partial(import_module("imfg.paper.slips").solve, slips) if slips else None
+    return partial(import_module("imfg.api.paper.slips").solve, slips) if slips else None
 
 
 def invert(job: Job, observation: xr.Dataset, solver: dict[str, Any]) -> None:

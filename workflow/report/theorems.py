@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import orth
 
+from imfg.api.paper.agm import inverse_game
 from imfg.equilibrium import newton
 from imfg.grid import Array, Grid
 from imfg.inverse.error_measures import misfit
@@ -20,8 +21,8 @@ from imfg.inverse.problem import InverseProblem, Run
 from imfg.model.game import Game
 from imfg.model.terms.kinetic import METRIC
 from imfg.model.terms.obstacle import OBSTACLE
-from imfg.paper.compiled.bilevel import alternating_gradient
-from imfg.paper.compiled.unrolled import LowerLevel, UnrolledGames
+from imfg.paper.agm import alternating_gradient
+from imfg.paper.inverse import zero_mean
 from imfg.support.settings import complete
 from workflow.config import shapes
 
@@ -128,7 +129,7 @@ def unrolling() -> xr.Dataset:
     counts, errors = np.array([1, 25, 50, 100, 200, 300, 400, 500]), []
     for count in counts:
         settings = complete("agm", {"inner_steps": count, **steps})
-        level = LowerLevel(game, observed, "obstacle", settings, 1)
+        (level,) = inverse_game(InverseProblem([game], [observed], (OBSTACLE,)), settings).levels
         level.flow = flow
         level.descend(game.obstacle[None])
         difference = level.hypergradient(game.obstacle[None]) - jacobian @ cotangent
@@ -150,19 +151,19 @@ def rate() -> xr.Dataset:
     (game,), (observed,), grid = problem.games, problem.observed, problem.grid
     first, xi, squares = _solved(game), OBSTACLE.neutral(grid), []
     inner = _inner_steps(game, first)[0] | {"inner_steps": int(20 * np.log(iterations))}
-    games = UnrolledGames(problem, complete("agm", inner))
+    games = inverse_game(problem, complete("agm", inner))
     games.levels[0].flow = first
     exact = Equilibrium.of(game, 1e-10)
     lipschitz = np.sqrt(grid.dt) * np.linalg.norm(
         Derivative(exact, [OBSTACLE]).apply(np.eye(12)), 2
     )
     step = float(1 / (2 * lipschitz**2 * (1 + 2 * lipschitz)))
-    iterates = alternating_gradient(games, xi, step, OBSTACLE.fix_gauge)
+    iterates = alternating_gradient(games, xi, step, zero_mean)
     for _ in range(iterations):
         exact = exact.moved(OBSTACLE.install(game, xi), 0 * first, 1e-10)
         cotangent = grid.dt * (exact.point.flow - observed)
         gradient = Derivative(exact, [OBSTACLE]).transpose(cotangent[None])
-        squares.append(grid.cell_area * np.sum((xi - OBSTACLE.fix_gauge(xi - gradient)) ** 2))
+        squares.append(grid.cell_area * np.sum((xi - zero_mean(xi - gradient)) ** 2))
         xi = next(iterates)
     counts = np.arange(1, iterations + 1)
     mean, bound = np.cumsum(squares) / counts, 2 * misfit(grid, first, observed) / (step * counts)

@@ -22,7 +22,7 @@ def with_sources(settings, paths=(), plugins=()):
 
 def inverse_recipe(stage, settings, **options):
     if (method := settings["method"]) in methods.INVERSE:
-        solver = "imfg.paper.slips" if "slips" in settings else methods.INVERSE[method]
+        solver = "imfg.api.paper.slips" if "slips" in settings else methods.INVERSE[method]
         return recipe(stage, settings, solver, **options)
     return recipe(stage, with_sources(settings, plugins=[method]), **options)
 

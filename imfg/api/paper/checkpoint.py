@@ -1,4 +1,4 @@
-"""Saving a long inversion's state now and then, so that an interrupted one can go on."""
+"""A long inversion saves its state now and then, so that an interrupted one can go on."""
 
 import hashlib
 import io
@@ -24,20 +24,22 @@ State = dict[str, Array]
 
 class Checkpoint:
     def __init__(self, problem: InverseProblem, settings: Settings, run: Run) -> None:
-        self._path, self._interval = run.checkpoint, run.checkpoint_seconds
+        self._path = run.checkpoint
+        self._interval = run.checkpoint_seconds
         self._key = _fingerprint(problem, settings, run) if self._path else ""
         self._began = self._saved = CLOCK.seconds()
         self.earlier_seconds = 0.0
 
     def load(self) -> State | None:
-        """None if there is no checkpoint of this very inversion."""
+        """The state is None if there is no checkpoint of this very inversion."""
         if self._path is None:
             return None
         settle(self._path)
         if _is_foreign(self._path):
             notice = "is no checkpoint, so it is left alone and this inversion saves none"
             print(f"{self._path}: {notice}", file=sys.stderr)
-        if _is_foreign(self._path) or not self._path.exists():
+            return None
+        if not self._path.exists():
             return None
         state = _read(self._path)
         if str(state.pop("key", "")) != self._key:
@@ -68,16 +70,17 @@ def remove_checkpoint(path: Path) -> None:
 
 
 def _is_foreign(path: Path) -> bool:
-    """Whether something other than a checkpoint has this name. A damaged one still begins alike."""
+    """A foreign file is no checkpoint at all. A damaged checkpoint still begins like one."""
     try:
         with path.open("rb") as file:
-            head = file.read(1024)
+            head = file.read(1024)  # this holds the archive's first two names
     except OSError:
         return os.path.lexists(path)
     return not (head.startswith(b"PK") and b"key.npy" in head and b"seconds.npy" in head)
 
 
 def _read(path: Path) -> State:
+    """A damaged checkpoint reads as empty."""
     try:
         content = path.read_bytes()  # once, since another inversion may replace it
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -90,6 +93,8 @@ def _read(path: Path) -> State:
 
 
 def _fingerprint(problem: InverseProblem, settings: Settings, run: Run) -> str:
+    """The fingerprint changes with anything that the saved state depends on."""
+
     def describe(value: Any) -> str:
         if hasattr(value, "shape"):
             return hashlib.sha256(np.asarray(value).tobytes()).hexdigest()

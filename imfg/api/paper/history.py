@@ -1,4 +1,4 @@
-"""The record of an iterative inversion."""
+"""AGM keeps a record of its iterations."""
 
 import numpy as np
 
@@ -8,16 +8,19 @@ from imfg.model.parameter import Fields
 
 
 class History:
-    """Numbers for every iteration, a few whole iterates, and the one that scored best."""
+    """A history has numbers for every iteration, a few whole iterates, and the best-scoring one."""
 
     def __init__(
         self, quantities: list[str], iterations: int, name: str, start: Array, run: Run
     ) -> None:
-        self._name, self._score = name, run.score
-        self._quantities = [*quantities, *(["error"] if run.score else [])]
+        self._name = name
+        self._score = run.score
+        self._quantities = list(quantities)
+        if run.score:
+            self._quantities.append("error")
         kept = np.unique(np.linspace(0, iterations, run.snapshots + 1).round().astype(int))[1:]
         self.snapshot_places = {int(iteration): place for place, iteration in enumerate(kept)}
-        self.state = {
+        self.state = {  # all of it is arrays, which a checkpoint can hold
             "numbers": np.full((len(self._quantities), iterations), np.inf),
             "snapshots": np.zeros((len(kept), *start.shape)),
             "best": start,
