@@ -41,7 +41,7 @@ peers:
     yu-smooth: {case: {grid: {cells: 16, steps: 200}}}
     yu-wave: *line
 
-calibration: {problems: 4, wrong_models: 2, per_further_unknown: 0}
+calibration: {problems: 4, wrong_models: 2, per_further_unknown: 0, per_sensor_fault: 0, per_other_kind: 0}
 
 studies:
   normal-noise: {cases: [cubic-0.2]}

@@ -1,9 +1,15 @@
 # The work past the paper: `snakemake studies`. docs/studies.md reads the results.
 # Each study runs its cases under each variant, laid over `common`, with each of its methods.
 
-# Random problems. The solvers were developed on the seeds below 2200. If a result on the reported
+# Random problems. The solvers were developed on the seeds below 4000. If a result on the reported
 # seeds ever prompts a change to them, report on a new range.
-calibration: {first_seed: 3000, problems: 200, wrong_models: 80, per_further_unknown: 40}
+calibration:
+  first_seed: 5000
+  problems: 160
+  wrong_models: 60
+  per_further_unknown: 30
+  per_sensor_fault: 100  # for each of five broken sensors, and for empty tails
+  per_other_kind: 20
 
 studies:
   held-out:

@@ -1,47 +1,122 @@
-"""One random problem's inversion, and how its stated uncertainty compares with its error."""
+"""One random problem's inversion, and how its stated uncertainty compares with its error.
 
+Only the documented variables of a result are read, so any release of imfg can be measured alike.
+"""
+
+import re
+import time
 import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from imfg.api.inversion import invert
-from imfg.api.scores import measured_errors, spread_of_truth
-from imfg.errors import ImfgError
-from imfg.io.fields import variables_of
-from imfg.model.unknowns import parameters_named
-from workflow.calibration.problems import Problem
+import imfg
+from imfg.grid import Array
+from workflow.calibration.draws import Problem
 
 DEVIATIONS = (0.25, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
+_MEASURED = 0  # These two are values of a result's `evidence`.
+_LOWER_BOUND = 1
+_UP_TO_A_CONSTANT = ("obstacle", "terminal_cost", "kernel", "interaction")
+_CAUSES = {
+    "entropy weight": "entropy",
+    "terminal weight": "terminal weight",
+    "terminal cost": "terminal cost|target",
+    "crowding cost": "crowding|interaction",
+    "obstacle": "obstacle",
+    "metric": "metric",
+    "kernel": "kernel",
+    "diffusion": "diffusion",
+}
 
 
-def _flat(problem: Problem, result: xr.Dataset) -> xr.Dataset:
-    """The plain baseline: each field level at its truth's mean, and a number at 0."""
-    names = variables_of(parameters_named(problem.kinds["unknown"]), problem.kinds["dimension"])
-    levels = {n: problem.observation[n].mean() if result[n].ndim else 0.0 for n in names}
-    return result.assign({name: xr.full_like(result[name], float(levels[name])) for name in names})
+def named_cause(reason: str) -> str | None:
+    """The cause is the first cost of the game that a verdict's reason mentions."""
+    reason = reason.replace("_", " ")
+    mentions = {cause: re.search(words, reason) for cause, words in _CAUSES.items()}
+    places = {cause: mention.start() for cause, mention in mentions.items() if mention}
+    return min(places, key=places.__getitem__, default=None)
 
 
-def measured(problem: Problem, **settings: Any) -> dict[str, Any]:
-    """Errors are root mean squares over the measured cells, in the truth's standard deviations."""
-    unknown, observation = problem.kinds["unknown"], problem.observation
+def _true_values(observation: xr.Dataset, found: xr.DataArray) -> Array:
+    if found.name == "diffusion":
+        return np.array(observation.attrs["diffusion"])
+    truth = observation[found.name]
+    if found.name in ("kernel", "interaction"):  # The solver chooses where it tabulates these.
+        # Rounding may put the table's ends just outside the truth's.
+        places = {axis: found[axis].clip(*truth[axis].values[[0, -1]]) for axis in found.dims}
+        truth = truth.interp(places)
+    return truth.transpose(*found.dims).values
+
+
+def _entries(observation: xr.Dataset, result: xr.Dataset, unknown: str) -> list[Array]:
+    """This returns the truth, the answer, its uncertainty and its evidence, as (entry, place)."""
+    names = [unknown] if unknown in result else ["metric_xx", "metric_xy", "metric_yy"]
+    entries = []
+    for name in names:
+        found = result[name]
+        maps = [_true_values(observation, found), found.values]
+        for part in ("uncertainty", "evidence"):
+            own = result[f"{name}_{part}" if f"{name}_{part}" in result else part]
+            maps.append((own.sel(entry=name) if "entry" in own.dims else own).values)
+        if "wall" in observation and "x" in found.dims:
+            maps = [values[observation["wall"].values == 0] for values in maps]
+        entries.append([values.ravel() for values in maps])
+    return list(np.swapaxes(entries, 0, 1))
+
+
+def _root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def scores(observation: xr.Dataset, result: xr.Dataset, unknown: str) -> dict[str, float]:
+    """Errors are root mean squares, in the truth's standard deviations, or a number's size.
+
+    All but the `whole error` are over the cells that the result calls measured. The baseline is a
+    flat map at the truth's mean, or the number 0.
+    """
+    truth, found, stated, evidence = _entries(observation, result, unknown)
+    is_measured = evidence == _MEASURED
+    variation = truth if unknown == "diffusion" else truth - truth.mean(axis=1, keepdims=True)
+    spread = _root_mean_square(variation)
+
+    def gauged(errors: Array, where: Any) -> Array:
+        return errors - errors[where].mean() if unknown in _UP_TO_A_CONSTANT else errors
+
+    row = {
+        "measured": float(is_measured.mean()),
+        "whole error": _root_mean_square(gauged(found - truth, ...)) / spread,
+    }
+    if not is_measured.any():
+        return row
+    errors = gauged(found - truth, is_measured)
+    row["error"] = _root_mean_square(errors[is_measured]) / spread
+    row["baseline"] = _root_mean_square(gauged(variation, is_measured)[is_measured]) / spread
+    row["stated"] = _root_mean_square(stated[is_measured]) / spread
+    for deviations in DEVIATIONS:
+        is_within = abs(errors) <= deviations * stated
+        row[f"within {deviations:g}"] = float(is_within[is_measured].mean())
+    is_bound = evidence == _LOWER_BOUND
+    row["bounds"] = int(is_bound.sum())
+    row["bounds that hold"] = int(np.sum(errors[is_bound] <= 0))
+    row["bounds within 2"] = int(np.sum(errors[is_bound] <= 2 * stated[is_bound]))
+    return row
+
+
+def measured(problem: Problem, **settings: Any) -> list[dict[str, Any]]:
+    """The problem is inverted, and each of its unknowns gets a row."""
+    rows = [problem.labels | {"unknown": unknown} for unknown in problem.unknowns]
+    began = time.process_time()
     try:
         with warnings.catch_warnings(action="ignore"):
-            result = invert(observation, unknown, **problem.settings, **settings)
-    except ImfgError as error:
-        return problem.kinds | {"status": f"failed: {error}"}
-    row = problem.kinds | {
-        name: result.attrs.get(name) for name in ("method", "status", "verdict", "seconds")
-    }
-    errors, stated = measured_errors(observation, result, unknown)
-    if errors.size:
-        spread = spread_of_truth(observation, unknown)
-        plain = measured_errors(observation, _flat(problem, result), unknown)[0]
-        row |= {
-            "error": np.sqrt(np.mean(errors**2)) / spread,
-            "baseline": np.sqrt(np.mean(plain**2)) / spread,
-            "stated": np.sqrt(np.mean(stated**2)) / spread,
-        }
-        row |= {f"within {z:g}": np.mean(abs(errors) <= z * stated) for z in DEVIATIONS}
-    return row
+            result = imfg.invert(
+                problem.observation, problem.unknowns, **problem.settings, **settings
+            )
+    except imfg.ImfgError as error:
+        return [row | {"status": f"failed: {error}"} for row in rows]
+    outcome = {name: result.attrs.get(name) for name in ("method", "status", "verdict")}
+    outcome["seconds"] = time.process_time() - began
+    if outcome["verdict"] == "does_not_fit":
+        outcome["named cause"] = named_cause(result.attrs["verdict_because"])
+    return [row | outcome | scores(problem.observation, result, row["unknown"]) for row in rows]

@@ -1,182 +1,143 @@
-"""Random inverse problems, each determined by its seed."""
+"""Random problems of the paper's game, in which the obstacle or the metric is sought."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from imfg.api.forward import forward
 from imfg.grid import Array, Grid
 from imfg.io.coarsening import coarsened
 from workflow.calibration.closed_form import gaussian_crowd
+from workflow.calibration.draws import Draw, Problem
+from workflow.calibration.noise import with_independent_noise, with_parts_missing
 
-Shape = Callable[[list[Array]], Array]  # from the cells' centres to a field between about 0 and 1
-
-NOISE_LAWS = ("normal", "uniform", "Laplace", "proportional", "clipped")
-FAULTS = ("entropy weight", "crowding cost", "other field", "terminal weight")
-_FLOWS = ("density", "flux_x", "flux_y")
-
-
-@dataclass(frozen=True)
-class Problem:
-    observation: xr.Dataset  # with the truth, which no solver sees
-    settings: dict[str, Any]
-    kinds: dict[str, Any]  # what was drawn, in words
+_FAULTS = ("entropy weight", "crowding cost", "other field", "terminal weight")
+_STEADY_WIDTH = 0.14  # of a Gaussian crowd. Much narrower, it would collapse to a point.
 
 
-class Draw:
-    def __init__(self, seed: int, has_fault: bool) -> None:
-        self._random, self.kinds = np.random.default_rng([seed, has_fault]), dict[str, Any]()
-        self._dimension = self._pick("dimension", {1: 0.65, 2: 0.35})
-        self._unknown = self._pick("unknown", {"obstacle": 0.65, "metric": 0.35})
-        self._pick("grid", {"tiny": 0.3, "usual": 0.7})
-        self._pick("signal", {"weak": 0.35, "strong": 0.65})
-        self._fault = self._pick("fault", dict.fromkeys(FAULTS, 1) if has_fault else {"none": 1})
-        has_closed_form = self._unknown == "obstacle" and not has_fault
-        self._pick(
-            "source", {"same grid": 0.55, "finer grid": 0.3, "closed form": 0.2 * has_closed_form}
-        )
+def _size(draw: Draw, unknown: str) -> tuple[list[int], int]:
+    """This returns the numbers of cells and of time steps."""
+    if draw.labels["grid"] == "tiny":
+        cells = (8, 17) if draw.dimension == 1 else (5, 8)
+        steps = (4, 7)
+    elif draw.dimension == 1:
+        cells = (24, 65)
+        steps = (8, 17)
+    else:
+        cells = (8, 13) if unknown == "metric" else (12, 25)
+        steps = (6, 11)
+    return draw.random.integers(*cells, draw.dimension).tolist(), int(draw.random.integers(*steps))
 
-    def _pick(self, kind: str, chances: dict[Any, float]) -> Any:
-        weights = np.array(list(chances.values()), float)
-        self.kinds[kind] = list(chances)[
-            self._random.choice(len(weights), p=weights / weights.sum())
-        ]
-        return self.kinds[kind]
 
-    def _between(self, low: float, high: float) -> float:
-        """Evenly in the logarithm."""
-        return float(np.exp(self._random.uniform(np.log(low), np.log(high))))
+def _field(
+    draw: Draw, name: str, grid: Grid, scale: float, is_sharp: bool = False
+) -> dict[str, Any]:
+    def drawn() -> Array:
+        return scale * draw.shape(is_sharp=is_sharp)(grid.mesh())
 
-    def _size(self) -> tuple[list[int], int]:
-        is_tiny, is_matrix = self.kinds["grid"] == "tiny", self._unknown == "metric"
-        in_2d = (5, 8) if is_tiny else (8, 13) if is_matrix else (12, 25)
-        cells = in_2d if self._dimension == 2 else (8, 17) if is_tiny else (24, 65)
-        steps = (4, 7) if is_tiny else (6, 11) if self._dimension == 2 else (8, 17)
-        return self._random.integers(*cells, self._dimension).tolist(), int(
-            self._random.integers(*steps)
-        )
-
-    def _shape(self, is_sharp: bool, count: int = 0, reach: float = 0.3) -> Shape:
-        count = count or int(self._random.integers(1, 4))
-        centres = self._random.uniform(-reach, reach, (count, self._dimension))
-        widths = self._random.uniform(0.11, 0.24, (count, self._dimension))
-        heights = self._random.uniform(0.5, 1, count)
-
-        def shape(mesh: list[Array]) -> Array:
-            offsets = (np.stack(mesh, -1)[..., None, :] - centres) / widths
-            bumps = abs(offsets).max(-1) < 1 if is_sharp else np.exp(-np.square(offsets).sum(-1))
-            return bumps @ heights
-
-        return shape
-
-    def _field(self, name: str, grid: Grid, scale: float, is_sharp: bool = False) -> dict[str, Any]:
-        def drawn() -> Array:
-            return scale * self._shape(is_sharp)(grid.mesh())
-
-        if name == "obstacle":
-            fields = {"obstacle": drawn()}
-        elif self._dimension == 1:
-            fields = {"metric": 0.7 + drawn()}
-        else:
-            shared = drawn()
-            fields = {"metric_xx": 1 + shared + drawn() / 2, "metric_xy": shared / 4}
-            fields["metric_yy"] = 0.8 + shared
-        return {name: (grid.axis_names, values) for name, values in fields.items()}
-
-    def _solved_game(self) -> xr.Dataset:
-        (cells, steps), is_finer = self._size(), self.kinds["source"] == "finer grid"
-        factor = 1 + is_finer * int(self._random.integers(1, 4 if self._dimension == 1 else 2))
-        grid = Grid.unit([factor * n for n in cells], factor * steps)
-        entropy, is_weak = self._between(0.03, 0.3), self.kinds["signal"] == "weak"
-        quadrature = str(self._random.choice(["nodes", "trapezoid"]))
-        weights = {"entropy_weight": entropy, "terminal_weight": self._between(0.3, 3)}
-        game = xr.Dataset(coords=grid.coordinates(), attrs=weights | {"quadrature": quadrature})
-        crowds = 1 if self._unknown == "obstacle" else int(self._random.integers(1, 3))
-        crowds += 2 * (self._unknown == "metric" and self._dimension == 2)
-        for name in ("initial_density", "target_density"):
-            ends = [
-                self._between(0.1, 0.5) + self._shape(False, 1, 0.35)(grid.mesh())
-                for _ in range(crowds)
-            ]
-            game[name] = ("observation", *grid.axis_names), ends
-        units = {"obstacle": 2 * entropy, "metric": 1.0}
-        scale = units[self._unknown] * (
-            self._between(0.05, 0.3) if is_weak else self._between(0.4, 1.5)
-        )
-        is_sharp = self._pick("truth", {"smooth": 0.6, "sharp": 0.4}) == "sharp"
-        game.update(self._field(self._unknown, grid, scale, is_sharp))
-        (other,) = units.keys() - {self._unknown}
-        hidden = self._field(other, grid, units[other]) if self._fault == "other field" else {}
-        c = entropy * self._between(1, 5)
-        crowding = (lambda d: (c * d**2 / 2, c * d, c)) if self._fault == "crowding cost" else None
-        crowd = forward(game.assign(hidden), interaction=crowding).drop_vars(list(hidden))
-        if self._fault.endswith("weight"):
-            name = self._fault.replace(" ", "_")
-            crowd.attrs[name] *= self._between(1.4, 3) ** self._random.choice([-1, 1])
-        crowd = coarsened(crowd, factor, factor) if is_finer else crowd
-        if self._random.random() < 0.5:
-            del crowd.attrs["quadrature"]
-        return crowd
-
-    def _closed_form(self) -> xr.Dataset:
-        self.kinds |= {"truth": "smooth", "grid": "usual"}
-        # The crowd would keep the width 0.14. Much narrower, it would collapse to a point.
-        ranges = (-0.2, 0.2, 0.135, 0.0), (-0.1, 0.4, 0.16, 0.04)
-        starts = self._random.uniform(*ranges, (self._dimension, 4)).tolist()
-        stiffness = (
-            self._between(0.2, 0.6) if self.kinds["signal"] == "weak" else self._between(1, 2.5)
-        )
-        cells, steps = self._size()
-        cells = [n + 8 for n in cells]  # most of them lie between the crowd and the walls
-        return gaussian_crowd(cells, steps, starts, stiffness, 0.14**2 * stiffness)
-
-    def _noisy(self, crowd: xr.Dataset) -> xr.Dataset:
-        law = self._pick("noise", {"none": 1.7, **dict.fromkeys(NOISE_LAWS, 1)})
-        level = self._between(0.002, 0.2 if self._fault == "none" else 0.01) * (law != "none")
-        self.kinds["level"], density = level, crowd["density"]
-        size = level * float((density**2).sum() / density.sum())
-        draws: dict[str, Callable[..., Any]] = {
-            "uniform": lambda size: self._random.uniform(-1.7, 1.7, size),
-            "Laplace": lambda size: self._random.laplace(0, 0.7, size),
+    if name == "obstacle":
+        fields = {"obstacle": drawn()}
+    elif draw.dimension == 1:
+        fields = {"metric": 0.7 + drawn()}
+    else:
+        shared = drawn()
+        fields = {
+            "metric_xx": 1 + shared + drawn() / 2,
+            "metric_xy": shared / 4,
+            "metric_yy": 0.8 + shared,
         }
-        for name in (name for name in _FLOWS if name in crowd):
-            values, unit = crowd[name].values, size * (1 if name == "density" else 0.3)
-            noise = draws.get(law, self._random.standard_normal)(size=values.shape)
-            values = values + noise * (level * values if law == "proportional" else unit)
-            floor = (
-                0.02 * float(density.mean()) if (law, name) == ("clipped", "density") else -np.inf
-            )
-            crowd[name] = crowd[name].copy(data=np.maximum(values, floor))
-        return crowd
+    return {name: (grid.axis_names, values) for name, values in fields.items()}
 
-    def _incomplete(self, crowd: xr.Dataset) -> xr.Dataset:
-        chances = {
-            "nothing": 0.6,
-            "gaps": 0.15,
-            "flux": 0.15,
-            "entropy weight": 0.1 * (self._fault == "none"),
-        }
-        missing, share = self._pick("missing", chances), self._random.uniform(0.1, 0.4)
-        if missing == "flux":
-            return crowd.drop_vars(_FLOWS[1:], errors="ignore")
-        if missing == "entropy weight":
-            del crowd.attrs["entropy_weight"]
-        for name in (name for name in _FLOWS if name in crowd and missing == "gaps"):
-            crowd[name] = crowd[name].where(self._random.random(crowd[name].shape) > share)
-        return crowd
 
-    def problem(self) -> Problem:
-        crowd = (
-            self._closed_form() if self.kinds["source"] == "closed form" else self._solved_game()
-        )
-        is_bounded = self._unknown == "obstacle" and self._random.random() < 0.1
-        settings = {"bounds": [0, None]} if is_bounded else {}
-        return Problem(self._incomplete(self._noisy(crowd)), settings, self.kinds)
+def _empty_game(draw: Draw, grid: Grid, unknown: str) -> xr.Dataset:
+    """The game has weights and crowds, but no field. A 2D metric needs several crowds."""
+    game = xr.Dataset(coords=grid.coordinates())
+    game.attrs["entropy_weight"] = draw.between(0.03, 0.3)
+    game.attrs["quadrature"] = str(draw.random.choice(["nodes", "trapezoid"]))
+    game.attrs["terminal_weight"] = draw.between(0.3, 3)
+    crowds = 1
+    if unknown == "metric":
+        crowds = int(draw.random.integers(1, 3)) + 2 * (draw.dimension - 1)
+    for name in ("initial_density", "target_density"):
+        ends = [draw.between(0.1, 0.5) + draw.shape(1, 0.35)(grid.mesh()) for _ in range(crowds)]
+        game[name] = ("observation", *grid.axis_names), ends
+    return game
+
+
+def _unit(game: xr.Dataset, field: str) -> float:
+    """A field of this height changes the crowd markedly."""
+    return 2 * float(game.attrs["entropy_weight"]) if field == "obstacle" else 1.0
+
+
+def _crowd_with_fault(draw: Draw, game: xr.Dataset, grid: Grid, unknown: str) -> xr.Dataset:
+    """The crowd states the game, but follows one that differs from it by the drawn fault."""
+    fault = draw.labels["fault"]
+    hidden = {}
+    if fault == "other field":
+        other = "metric" if unknown == "obstacle" else "obstacle"
+        hidden = _field(draw, other, grid, _unit(game, other))
+        draw.labels["fault"] = other
+    weight = game.attrs["entropy_weight"] * draw.between(1, 5)
+
+    def crowding(density: Array) -> tuple[Array, Array, float]:
+        return weight * density**2 / 2, weight * density, weight
+
+    crowd = forward(game.assign(hidden), interaction=crowding if fault == "crowding cost" else None)
+    if fault in ("entropy weight", "terminal weight"):
+        factor = draw.between(1.4, 3) ** draw.random.choice([-1, 1])
+        crowd.attrs[fault.replace(" ", "_")] *= factor
+    return crowd.drop_vars(list(hidden))
+
+
+def _solved_crowd(draw: Draw, unknown: str) -> xr.Dataset:
+    cells, steps = _size(draw, unknown)
+    refinement = 1 + int(draw.random.integers(1, 4 if draw.dimension == 1 else 2))
+    if draw.labels["source"] == "same grid":
+        refinement = 1
+    grid = Grid.unit([refinement * count for count in cells], refinement * steps)
+    game = _empty_game(draw, grid, unknown)
+    size = draw.between(0.05, 0.3) if draw.labels["signal"] == "weak" else draw.between(0.4, 1.5)
+    is_sharp = draw.pick("truth", {"smooth": 0.6, "sharp": 0.4}) == "sharp"
+    game.update(_field(draw, unknown, grid, size * _unit(game, unknown), is_sharp))
+    crowd = _crowd_with_fault(draw, game, grid, unknown)
+    if refinement > 1:
+        crowd = coarsened(crowd, refinement, refinement)
+    if draw.happens(0.5):
+        del crowd.attrs["quadrature"]
+    return crowd
+
+
+def closed_form_crowd(draw: Draw) -> xr.Dataset:
+    """A Gaussian crowd moves in a bowl, and most cells lie in its empty tails."""
+    draw.labels |= {"truth": "smooth", "grid": "usual", "source": "closed form"}
+    least = (-0.2, 0.2, 0.135, 0.0)  # the mean, its speed, the width and its speed
+    most = (-0.1, 0.4, 0.16, 0.04)
+    starts = draw.random.uniform(least, most, (draw.dimension, 4)).tolist()
+    stiffness = draw.between(0.2, 0.6) if draw.labels["signal"] == "weak" else draw.between(1, 2.5)
+    cells, steps = _size(draw, "obstacle")
+    cells = [count + 8 for count in cells]
+    return gaussian_crowd(cells, steps, starts, stiffness, _STEADY_WIDTH**2 * stiffness)
 
 
 def random_problem(seed: int, has_fault: bool = False) -> Problem:
     """With a fault, the game that the solver is told of is not the one that made the data."""
-    return Draw(seed, has_fault).problem()
+    draw = Draw(seed, int(has_fault))
+    draw.pick("dimension", {1: 0.65, 2: 0.35})
+    unknown = draw.pick("unknown", {"obstacle": 0.65, "metric": 0.35})
+    draw.pick("grid", {"tiny": 0.3, "usual": 0.7})
+    draw.pick("signal", {"weak": 0.35, "strong": 0.65})
+    draw.pick("fault", dict.fromkeys(_FAULTS, 1) if has_fault else {"none": 1})
+    sources = {"same grid": 0.55, "finer grid": 0.3}
+    omissions = {"nothing": 0.6, "gaps": 0.15, "flux": 0.15}
+    if not has_fault:
+        omissions["entropy weight"] = 0.1
+        if unknown == "obstacle":
+            sources["closed form"] = 0.2
+    if draw.pick("source", sources) == "closed form":
+        crowd = closed_form_crowd(draw)
+    else:
+        crowd = _solved_crowd(draw, unknown)
+    settings = {"bounds": [0, None]} if unknown == "obstacle" and draw.happens(0.1) else {}
+    # Strong noise would hide a fault.
+    crowd = with_independent_noise(draw, crowd, most=0.01 if has_fault else 0.2)
+    return draw.problem(with_parts_missing(draw, crowd, omissions), unknown, **settings)

@@ -334,6 +334,8 @@ class Calibration(Model):
     problems: Count = ABSENT
     wrong_models: Natural = ABSENT
     per_further_unknown: Natural = ABSENT
+    per_sensor_fault: Natural = ABSENT
+    per_other_kind: Natural = ABSENT
     linear_solver: LinearSolver = ABSENT
 
 

@@ -1,4 +1,4 @@
-"""The stated uncertainty against the real error, and the coverage against its nominal level."""
+"""The stated uncertainty is drawn against the real error, and the coverage against its level."""
 
 import math
 
@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from imfg.plot import panels as plot
-from workflow.calibration.summary import OVERCONFIDENT, SPOILED, by_further_unknown, right_models
+from workflow.calibration.summary import OVERCONFIDENT, SPOILED
 from workflow.figures import journal
 
-_LEAST, _MOST = 1e-4, 30.0  # exact recoveries lie far below, and are drawn at the edge
+_LEAST = 1e-4  # Exact recoveries lie far below this, and are drawn at the edge.
+_MOST = 30.0
 
 
 def _show_errors(axes: Axes, problems: pd.DataFrame) -> None:
@@ -18,13 +19,13 @@ def _show_errors(axes: Axes, problems: pd.DataFrame) -> None:
     for model, chosen, color in (("right", is_right, plot.BLUE), ("wrong", ~is_right, plot.ORANGE)):
         for is_doubted, marker, suffix in ((False, "o", ""), (True, "x", ", does not fit")):
             some = problems[chosen & (problems["doubted"] == is_doubted)]
-            points = (some[name].clip(_LEAST, _MOST) for name in ("stated", "error"))
-            axes.loglog(
-                *points, marker, color=color, ms=2.8, alpha=0.7, label=f"{model} model{suffix}"
-            )
+            stated = some["stated"].clip(_LEAST, _MOST)
+            error = some["error"].clip(_LEAST, _MOST)
+            label = f"{model} model{suffix}"
+            axes.loglog(stated, error, marker, color=color, ms=2, alpha=0.5, label=label)
     axes.plot([_LEAST, _MOST], [_LEAST, _MOST], "--", color=plot.GREY)
-    stated = [_LEAST, SPOILED / OVERCONFIDENT, _MOST / OVERCONFIDENT]
-    axes.fill_between(stated, [SPOILED, SPOILED, _MOST], _MOST, color="0.9", zorder=0)
+    corners = [_LEAST, SPOILED / OVERCONFIDENT, _MOST / OVERCONFIDENT]
+    axes.fill_between(corners, [SPOILED, SPOILED, _MOST], _MOST, color="0.9", zorder=0)
     axes.text(
         1.5 * _LEAST, _MOST / 1.5, "confidently wrong,\nunless marked ×", va="top", fontsize=8
     )
@@ -34,18 +35,17 @@ def _show_errors(axes: Axes, problems: pd.DataFrame) -> None:
 
 
 def _show_coverage(axes: Axes, problems: pd.DataFrame) -> None:
-    right = right_models(problems)
-    columns = [name for name in right if name.startswith("within ")]
+    """Answers that the verdict rejects make no claim, and are left out."""
+    trusted = problems[(problems["fault"] == "none") & ~problems["doubted"]]
+    columns = [name for name in trusted if name.startswith("within ")]
     nominal = [100 * math.erf(float(name.split()[1]) / math.sqrt(2)) for name in columns]
     axes.plot([0, 100], [0, 100], "--", color=plot.GREY)
-    for source, some in right.groupby("source"):
-        axes.plot(nominal, 100 * some[columns].mean(), linewidth=0.7, label=f"data: {source}")
-    axes.plot(nominal, 100 * right[columns].mean(), "o-k", label="obstacles and metrics")
-    for unknown, some in by_further_unknown(problems):
-        axes.plot(nominal, 100 * some[columns].mean(), ":", label=unknown.replace("_", " "))
+    for index, (family, some) in enumerate(trusted.groupby("family", sort=False)):
+        dashes = ("-", "--", ":")[index % 3]  # There are more families than colours.
+        axes.plot(nominal, 100 * some[columns].mean(), dashes, linewidth=0.9, label=family)
     axes.set(xlabel="nominal level of the band (%)", ylabel="cells inside the band (%)")
     axes.legend(loc="lower right")
-    journal.entitle(axes, "Coverage")
+    journal.entitle(axes, "Coverage of the answers that were not rejected")
 
 
 def calibration_figure(problems: pd.DataFrame) -> Figure:
