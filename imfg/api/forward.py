@@ -1,6 +1,7 @@
 """`imfg.forward`."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -21,12 +22,17 @@ from imfg.support import methods
 from imfg.support.clock import CLOCK
 from imfg.support.limits import Size, check_solver
 from imfg.support.settings import Settings, complete
+from imfg.support.solution import Solution, Status
 
 _RINGING = (
     "diffusion: the time steps are too long for it, and the density would swing from one to the "
     "next. The game is solved with implicitness 1 instead, which is of first order in time. Use "
     "more time steps or smoother fields, or set the attribute implicitness yourself"
 )
+# A kernel whose odd part is a larger share of it than this was not meant to be even.
+_ODD = 1e-3
+_NEGATIVE = -1e-9  # of the mean density; what lies between this and 0 is rounding
+_SOLVED = (Status.CONVERGED, Status.EMPTY_REGIONS, Status.SMALL_STEP)
 
 
 def forward(
@@ -38,42 +44,67 @@ def forward(
     progress: bool = False,
     **settings: Any,
 ) -> xr.Dataset:
-    """The game with its equilibrium density and flux added, for each of its observations."""
+    """Return the game with its equilibrium density and flux, for each of its observations."""
     if isinstance(game, xr.Dataset):
         refuse_map_of_routes(game)
     game = tidied(game)
-    if unused := [name for name in unknown_fields(game) if name not in ("uncertainty", "evidence")]:
-        warnings.warn(
-            f"not used, since a game has no such field: {', '.join(unused)}", stacklevel=2
-        )
+    unused = [name for name in unknown_fields(game) if name not in ("uncertainty", "evidence")]
+    if unused:
+        message = f"not used, since a game has no such field: {', '.join(unused)}"
+        warnings.warn(message, stacklevel=2)
     games = read_games(game, interaction)
     for each in games:
         require_reachable_end(each)
-    for concavity in filter(None, (term.concavity() for term in games[0].terms)):
-        warnings.warn(f"{concavity}, so the game may have other equilibria", stacklevel=2)
-    for one in (one for one in PARAMETERS.values() if one.is_in(games[0])):
-        value = one.value_in(games[0])
-        if abs(value - one.symmetrized(value)).max() > 1e-3 * abs(value).max():
-            message = f"{one.name}: differs between opposite offsets, and only their mean is used"
-            warnings.warn(message, stacklevel=2)
-    crowd = solved(games, method, settings, game, threads, method if progress else None)
+    for message in _doubts(games[0]):
+        warnings.warn(message, stacklevel=2)
+
+    label = method if progress else None
+    crowd = solved(games, method, settings, game, threads, label)
     if "implicitness" in game.attrs:
         crowd.attrs["implicitness"] = games[0].grid.implicitness
     elif any(map(rings, games, read_flows(crowd, games[0].grid))):
         warnings.warn(_RINGING, stacklevel=2)
         games = [replace(each, grid=replace(each.grid, implicitness=1.0)) for each in games]
         first_seconds = crowd.attrs["seconds"]
-        crowd = solved(games, method, settings, game, threads, method if progress else None)
+        crowd = solved(games, method, settings, game, threads, label)
         crowd.attrs["seconds"] += first_seconds
-    # The game comes back as it was given, and not as the solver tabulated it.
-    for one in (one for one in PARAMETERS.values() if one.name in game):
-        if not one.is_local or one.name not in (*crowd, "obstacle", "metric"):
-            own = game[one.name].reset_coords(drop=True)
-            crowd = crowd if one.is_local else crowd.drop_dims(own.dims, errors="ignore")
-            crowd[one.name] = own
     if "direction" in game.attrs:
         crowd.attrs["direction"] = np.array(games[0].direction)
-    return described(crowd if "target_density" in game else crowd.drop_vars("target_density"))
+    return described(_with_fields_as_given(crowd, game))
+
+
+def _doubts(game: Game) -> Iterator[str]:
+    """Say in what ways the game may not be what the user has in mind."""
+    for term in game.terms:
+        if concavity := term.concavity():
+            yield f"{concavity}, so the game may have other equilibria"
+    for parameter in PARAMETERS.values():
+        if not parameter.is_in(game):
+            continue
+        value = parameter.value_in(game)
+        if abs(value - parameter.symmetrized(value)).max() > _ODD * abs(value).max():
+            yield f"{parameter.name}: differs between opposite offsets, and only their mean is used"
+
+
+def _with_fields_as_given(crowd: xr.Dataset, game: xr.Dataset) -> xr.Dataset:
+    """Put back the user's own tables, and the fields that the solver left out as neutral."""
+    for name, parameter in PARAMETERS.items():
+        if name not in game:
+            continue
+        given = game[name].reset_coords(drop=True)
+        if not parameter.is_local:
+            crowd = crowd.drop_dims(given.dims, errors="ignore").assign({name: given})
+        elif name not in (*crowd, "obstacle", "metric"):
+            crowd = crowd.assign({name: given})
+    return crowd if "target_density" in game else crowd.drop_vars("target_density")
+
+
+def _with_sign_in_status(game: Game, solution: Solution) -> Solution:
+    """Do not call a negative density solved. The quadrature `centres` allows one."""
+    density = game.grid.split(solution.flow)[0]
+    if solution.status in _SOLVED and density.min() < _NEGATIVE * game.mean_density:
+        return replace(solution, status=Status.NEGATIVE_DENSITY)
+    return solution
 
 
 def solved(
@@ -84,10 +115,16 @@ def solved(
     threads: int = 1,
     label: str | None = None,
 ) -> xr.Dataset:
+    """Solve each game, and return the crowds on the coordinates of `origin`."""
     solver = methods.load(methods.FORWARD, method)
     settings = complete(method, settings)
     check_solver(method, Size.of(games[0].grid, len(games)), settings)
     began = CLOCK.seconds()
-    solutions = [solver.solve(game, settings, threads, label) for game in games]
+    solutions = [
+        _with_sign_in_status(game, solver.solve(game, settings, threads, label)) for game in games
+    ]
     attributes = run_attributes(method, settings, CLOCK.seconds() - began)
-    return on_coordinates_of(origin, observation_dataset(games, solutions)).assign_attrs(attributes)
+    if "solver_steps" in solutions[0].details:
+        attributes["solver_steps"] = max(one.details["solver_steps"] for one in solutions)
+    crowd = on_coordinates_of(origin, observation_dataset(games, solutions))
+    return crowd.assign_attrs(attributes)

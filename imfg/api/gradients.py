@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from imfg.api.problem import grid_for, inverse_problem
+from imfg.equilibrium import newton, transport
 from imfg.errors import InputError
 from imfg.grid import Array, Grid
 from imfg.inverse.bayes.sensor import Sensor
@@ -27,6 +28,7 @@ from imfg.model.parameter import INITIAL_DENSITY, TARGET_DENSITY, Parameter
 from imfg.model.terms.entropy import ENTROPY_WEIGHT
 from imfg.model.unknowns import PARAMETERS, parameters_named
 from imfg.stencils import Matrix
+from imfg.support.settings import complete
 
 _ACCURACY = 1e-12  # of an equilibrium
 
@@ -129,6 +131,14 @@ def _cotangents(cotangent: Mapping[Any, Any], crowd: xr.Dataset, grid: Grid) -> 
     return [np.where(grid.is_closed, 0, grid.join(flow)) for flow in zip(*parts, strict=True)]
 
 
+def _equilibrium_behind(game: Game, flow: Array) -> Equilibrium:
+    """Find again what `forward` solved. A transport's flow holds only some of its time steps."""
+    if not transport.is_transport(game):
+        return Equilibrium.near(game, flow, _ACCURACY)
+    run = newton.run(game, complete("newton", {}))
+    return Equilibrium(run.newton, run.point)
+
+
 def pullback(
     crowd: xr.Dataset, cotangent: Mapping[Any, Any], *, interaction: UsersCost | None = None
 ) -> xr.Dataset:
@@ -147,8 +157,9 @@ def pullback(
     ends = [INITIAL_DENSITY, TARGET_DENSITY] * bool(np.isfinite(games[0].terminal_weight))
     parameters, rows = shared + [one for one in ends if one.name in crowd], []
     for game, flow, slope in zip(games, flows, _cotangents(cotangent, crowd, grid), strict=True):
-        derivative = Derivative(Equilibrium.near(game, flow, _ACCURACY), parameters)
-        rows.append(derivative.transpose(slope[None])[0])
+        equilibrium = _equilibrium_behind(game, flow)
+        fine_slope = transport.at_times_of_adjoint(grid, equilibrium.newton.game.grid, slope)
+        rows.append(Derivative(equilibrium, parameters).transpose(fine_slope[None])[0])
     gradient = xr.Dataset()
     sizes = np.cumsum([one.neutral(grid).size for one in parameters])[:-1]
     for one, part in zip(parameters, np.split(np.array(rows), sizes, axis=1), strict=True):

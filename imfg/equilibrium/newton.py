@@ -8,10 +8,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from imfg.equilibrium import transport
 from imfg.equilibrium.barrier import FIRST_HEIGHT, LAST_HEIGHT, Barrier, damped
 from imfg.equilibrium.newton_system import NewtonSystem
 from imfg.errors import InputError, SolverError
@@ -23,7 +25,7 @@ from imfg.model.term import Duals, State
 from imfg.model.terms.fixed_end import STIFFNESS
 from imfg.model.value_function import value_function
 from imfg.resampling import field_on, halved
-from imfg.support.limits import NESTED_CELLS
+from imfg.support.limits import NESTED_CELLS, Size, check_solver
 from imfg.support.progress import progress
 from imfg.support.settings import Settings
 from imfg.support.solution import Solution, Status
@@ -32,6 +34,10 @@ _NESTED_HEIGHT = 1e-4
 _THIN, _STRICTEST = 5e-3, 1e-5  # the first is a share of the mean density
 _FORCING = 0.02  # an iterative solve may leave this share of a step undone
 _CREEPING = 1e-7  # steps this small that no longer shrink only rearrange the empty cells
+_SMALL_MOVE = 1e-4  # no run ends while a step changes the crowd by a larger share
+# A rough solve has found where the crowd goes once its barrier and its steps are this small.
+_ROUGH_HEIGHT, _ROUGH_MOVE, _MOST_ROUGH_STEPS = 1e-5, 0.2, 50
+_WORTH_REFINING = 1.15  # a smaller refinement of the steps does not pay for another solve
 _MOST_INDEFINITE = 8  # steps that meet negative curvature, before the game counts as unstable
 
 
@@ -204,6 +210,17 @@ def _status(point: Iterate, moves: list[float], goal: float) -> Status | None:
     return Status.SMALL_STEP if is_settled and moves[-1] > 0.7 * min(moves[:-1]) else None
 
 
+def _is_on_flat_minimum(game: Game, point: Iterate, objectives: list[float]) -> bool:
+    """Tell whether a transport's objective now changes by less than the barrier distorts it.
+
+    That objective is not strictly convex, so its iterates can drift along the minimum for ever.
+    """
+    if game.damping is None or point.barrier_height != LAST_HEIGHT or len(objectives) < 3:
+        return False
+    crowd = game.mean_density * game.grid.cell_volume * game.grid.centre_count
+    return bool(np.ptp(objectives[-3:]) < LAST_HEIGHT * game.kinetic_scale * crowd)
+
+
 def _without_hidden_vortex(grid: Grid, parts: list[Array]) -> Array:
     flow, vortex = grid.join(parts), faces_of(grid).hidden_vortex
     if vortex is not None:
@@ -241,35 +258,82 @@ def starting(game: Game, linear_solver: str, threads: int = 1) -> tuple[Newton, 
     return newton, newton.begin(flow, _NESTED_HEIGHT if is_nested else FIRST_HEIGHT)
 
 
-def solve(game: Game, settings: Settings, threads: int = 1, label: str | None = None) -> Solution:
-    status, moves, history = Status.ITERATION_LIMIT, [math.inf], []
+def starting_in_fine_steps(
+    game: Game, linear_solver: str, threads: int = 1
+) -> tuple[Newton, Iterate]:
+    """Start on the scheme for transport, in steps that rough solves show to be fine enough."""
+    game = transport.with_damping(game.inhabited)
+    substeps = 1
+    while True:
+        fine = transport.with_substeps(game, substeps)
+        check_solver("newton", Size.of(fine.grid, 1), {"linear_solver": linear_solver})
+        newton, first = starting(fine, linear_solver, threads)
+        for step in islice(newton.steps(first), _MOST_ROUGH_STEPS):
+            point, _, typical = step
+            if point.barrier_height < _ROUGH_HEIGHT and typical < _ROUGH_MOVE:
+                break
+        refinement = transport.refinement_needed(fine, point.flow)
+        needed = round(substeps * refinement)
+        is_finest = fine.grid.steps >= sum(fine.grid.cells)  # no straight path crosses more cells
+        if needed <= substeps or refinement < _WORTH_REFINING or is_finest:
+            return newton, point
+        substeps = needed
+
+
+class Run(NamedTuple):
+    """A run of Newton's method. For a transport, its game may have finer steps than the user's."""
+
+    newton: Newton
+    point: Iterate
+    status: Status
+    objectives: list[float]
+    residuals: list[float]
+
+
+def run(game: Game, settings: Settings, threads: int = 1, label: str | None = None) -> Run:
+    """Take steps until one of the stopping tests fires."""
+    start = starting_in_fine_steps if transport.is_transport(game) else starting
+    status = Status.ITERATION_LIMIT
+    moves = [math.inf]
+    objectives: list[float] = []
+    residuals: list[float] = []
     with (
         progress(label, settings["iterations"], "stationarity", every=1) as report,
         threadpool_limits(threads, "blas"),
     ):
-        newton, point = starting(game, settings["linear_solver"], threads)
+        newton, first = start(game, settings["linear_solver"], threads)
         game = newton.game
-        for iteration, (point, _, move) in zip(  # noqa: B020
-            range(1, settings["iterations"] + 1), newton.steps(point), strict=False
-        ):
-            residual = game.stationarity(point.flow, point.duals)
-            history.append((game.objective(point.flow), residual))
+        for point, _, move in islice(newton.steps(first), settings["iterations"]):
             moves.append(move)
-            report(iteration, residual)
-            if residual <= settings["tolerance"] and move < 1e-4:
+            objectives.append(game.objective(point.flow))
+            residuals.append(game.stationarity(point.flow, point.duals))
+            report(len(residuals), residuals[-1])
+            if residuals[-1] <= settings["tolerance"] and move < _SMALL_MOVE:
                 status = Status.CONVERGED
                 break
             if stopped := _status(point, moves, settings["tolerance"]):
                 status = stopped
                 break
+            if move < _SMALL_MOVE and _is_on_flat_minimum(game, point, objectives):
+                status = Status.EMPTY_REGIONS
+                break
         newton.require_stable(point)
-    objectives, residuals = np.transpose(history)
-    history_by_name = {"objective": objectives, "residual": residuals}
+    return Run(newton, point, status, objectives, residuals)
+
+
+def solve(game: Game, settings: Settings, threads: int = 1, label: str | None = None) -> Solution:
+    """Find the game's equilibrium, and return it at the game's own times."""
+    newton, point, status, objectives, residuals = run(game, settings, threads, label)
+    fine = newton.game.grid
     return Solution(
-        point.flow,
+        transport.at_times_of(game.grid, fine, point.flow),
         status,
-        history_by_name,
+        {"objective": np.array(objectives), "residual": np.array(residuals)},
         residuals[-1],
-        newton.value_function(point),
-        {"linear_solver": newton.solver.name, "cycles": newton.solver.cycles},
+        newton.value_function(point)[:: fine.steps // game.grid.steps],
+        {
+            "linear_solver": newton.solver.name,
+            "cycles": newton.solver.cycles,
+            "solver_steps": fine.steps,
+        },
     )

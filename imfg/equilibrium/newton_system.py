@@ -5,11 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from imfg.grid import Array
-from imfg.linalg.conjugate_gradients import conjugate_gradients
 from imfg.linalg.hessian_solver import HessianSolver
 from imfg.model.game import Game
-
-_MOST_ITERATIONS = 400
 
 
 class NewtonSystem:
@@ -41,11 +38,9 @@ class NewtonSystem:
         def note_indefinite() -> None:
             self.is_indefinite = True
 
-        right_sides, solver = visible(continuity.spanned_adjoint(np.asarray(forces))), self._solver
+        right_sides = visible(continuity.spanned_adjoint(np.asarray(forces)))
         if self._game.coupling_terms:
-            limits = tolerance, _MOST_ITERATIONS, note_indefinite
-            preconditioner = solver.preconditioner(tolerance, products)
-            solved = conjugate_gradients(products, preconditioner, right_sides, *limits)
+            solved = self._solver.solve_coupled(right_sides, tolerance, products, note_indefinite)
         else:
-            solved = solver.solve(right_sides, tolerance, products)
+            solved = self._solver.solve(right_sides, tolerance, products)
         return continuity.spanned(visible(solved))

@@ -12,6 +12,7 @@ RowMap = Callable[[Array], Array]  # acts on each row
 
 
 def _kept(is_open: Mask, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    """Keep the open rows of each array, with no copy while all are open."""
     return [array if is_open.all() else array[is_open] for array in arrays]
 
 
@@ -23,37 +24,53 @@ def conjugate_gradients(
     iterations: int,
     on_indefinite: Callable[[], None] = lambda: None,
     takes_last_step: bool = False,
+    on_failure: Callable[[], None] = lambda: None,
 ) -> Array:
-    """Solves A x = b for each row b. Both functions act on rows, which SciPy's `cg` cannot.
+    """Solve A x = b for each row b. Both functions act on rows, which SciPy's `cg` cannot.
 
-    The test of the tolerance yields one more direction. If products are cheap, `takes_last_step`
-    uses it. A row stops where A has no positive curvature along its direction, which is reported.
+    A row is done once rᵀ M r has fallen by the factor tolerance², for its residual r and the
+    preconditioner M. That test yields one more direction. If products are cheap, `takes_last_step`
+    uses it.
+
+    A row stops where A has no positive curvature along its direction, and `on_indefinite` is
+    called. `on_failure` is called if the iterations run out, or M proves not to be positive.
     """
-    solution, residual = np.zeros_like(right_sides), right_sides
-    rows, direction = np.arange(len(residual)), preconditioner(residual)
+    solution = np.zeros_like(right_sides)
+    rows = np.arange(len(right_sides))  # those that are not yet done
+    residual = right_sides
+    direction = preconditioner(residual)
     size = np.vecdot(residual, direction)
-    goal = tolerance**2 * size
+    goal = tolerance**2 * abs(size)
     for iteration in range(iterations):
+        if not np.all(size >= -goal):  # which also holds for NaN
+            on_failure()
         is_open = size > (0 if takes_last_step else goal)
         rows, residual, direction, size, goal = _kept(
             is_open, rows, residual, direction, size, goal
         )
         if not len(rows):
-            break
+            return solution
+
         image = product(direction)
         curvature = np.vecdot(direction, image)
-        if (is_bent := curvature <= 0).any():
+        is_indefinite = curvature <= 0
+        if is_indefinite.any():
             on_indefinite()
             # Before any step, the direction itself still leads downhill.
-            curvature[is_bent] = np.inf if iteration else size[is_bent]
+            curvature[is_indefinite] = np.inf if iteration else size[is_indefinite]
         length = (size / curvature)[:, None]
         solution[slice(None) if len(rows) == len(solution) else rows] += length * direction
-        rows, residual, direction, earlier, goal = _kept(
-            (size > goal) & ~is_bent, rows, residual - length * image, direction, size, goal
+        residual = residual - length * image
+
+        is_open = (size > goal) & ~is_indefinite
+        rows, residual, direction, earlier_size, goal = _kept(
+            is_open, rows, residual, direction, size, goal
         )
         if not len(rows):
-            break
-        smoothed = preconditioner(residual)
-        size = np.vecdot(residual, smoothed)
-        direction = smoothed + (size / earlier)[:, None] * direction
+            return solution
+        preconditioned = preconditioner(residual)
+        size = np.vecdot(residual, preconditioned)
+        direction = preconditioned + (size / earlier_size)[:, None] * direction
+    if not np.all(abs(size) <= goal):
+        on_failure()
     return solution

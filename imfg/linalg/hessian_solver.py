@@ -1,7 +1,7 @@
 """The solvers for Newton's system, and the choice between them."""
 
 from abc import ABC, abstractmethod
-from contextlib import suppress
+from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from typing import ClassVar
 
@@ -9,23 +9,31 @@ import numpy as np
 
 from imfg.errors import SolverError
 from imfg.faces import CellMap
-from imfg.grid import Array
+from imfg.grid import CENTRE, NODE, Array
 from imfg.linalg.conjugate_gradients import RowMap, conjugate_gradients
 from imfg.linalg.face_factor import FaceFactor
 from imfg.linalg.face_matrix import Assembly, Pattern
 from imfg.linalg.multigrid import VCycle, residual
 from imfg.linalg.vortices import Vortices
 from imfg.linalg.waves import Waves
-from imfg.support.limits import is_middling, linear_solver_for
+from imfg.support.limits import Size, is_middling, linear_solver_for, solver_bytes
+from imfg.support.memory import free_memory
 from imfg.support.threads import threaded_map
 
 ROUGH = 0.025  # from this tolerance on, a solution is not asked to be more than near
-_MOST_ITERATIONS, _DELICATE = 300, 1e-4
-_LAST_STEP = 2.0  # a step with the multigrid divides the error by at least about this
+_DELICATE = 1e-4  # below this tolerance, the rounding in K's stored entries can matter
+
+# An ordinary solve takes fewer than 20 iterations, so these limits only end hopeless ones.
+_MOST_CYCLES = 300
+_MOST_COUPLED_ITERATIONS = 400
+_MOST_WAVE_ITERATIONS = 600
 _MOST_CORRECTIONS = 20  # for the shift in a factor
+_CYCLES_PER_FACTOR = 100  # that take as long as to factorize, as timed at 64 x 64 x 32
+
+_LAST_STEP = 2.0  # a step with the multigrid divides the error by at least about this
 _SHIFT = 1 + 1e-14  # on the diagonal; without it, rounding could leave K indefinite
 _EVEN = 200.0  # the ratio of the densest to the thinnest cell, up to which waves are faster
-_STALE = 0.2  # a change in the logarithm of K's diagonal, which 1% of it may pass
+_STALE = 0.2  # a factor is near while log K's diagonal changes by less, in 99% of the cells
 
 
 @lru_cache(maxsize=4)
@@ -35,18 +43,22 @@ def _assembly(cells: CellMap) -> Assembly:
 
 
 class HessianSolver(ABC):
-    """Solves K x = b for K = Bᵀ H B, where B is a `CellMap` and H holds each cell's Hessian."""
+    """A solver finds x in K x = b, for K = Bᵀ H B.
+
+    B is a `CellMap`, and H holds each cell's Hessian. Each x or b is a row: (face, t), flattened.
+    """
 
     name: str
     reuse: ClassVar[float]  # K serves until a density or a dual has changed by this share
 
     def __init__(self, cells: CellMap, threads: int) -> None:
-        self._cells, self._threads = cells, threads
-        self._cycles = 0
+        self._cells = cells
+        self._threads = threads
 
     @property
     def cycles(self) -> int:
-        return self._cycles
+        """This is the number of V-cycles so far."""
+        return 0
 
     @cached_property
     def _assembly(self) -> Assembly:
@@ -57,59 +69,104 @@ class HessianSolver(ABC):
         return self._assembly.pattern
 
     @abstractmethod
-    def prepare(self, hessian: Array) -> None: ...
+    def prepare(self, hessian: Array) -> None:
+        """Take H, as (local value, local value, t, *cells), for the solves that follow."""
 
     @abstractmethod
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        """Each row is (face, t), flattened. The tolerance is a share of the norm √(xᵀ K x).
+        """Solve for each row. The tolerance is a share of the norm √(xᵀ K x).
 
         `exact_product` applies K to rows, without the rounding of its stored entries.
         """
 
     @abstractmethod
     def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
-        """A symmetric positive definite matrix near K⁻¹, for a solve to this tolerance.
+        """Return a symmetric positive definite matrix near K⁻¹, for a solve to this tolerance.
 
         The product may hold further terms in the density, which no vortex feels.
         """
 
+    def solve_coupled(
+        self,
+        right_sides: Array,
+        tolerance: float,
+        product: RowMap,
+        on_indefinite: Callable[[], None],
+    ) -> Array:
+        """Solve with a matrix that adds to K the terms that couple distant cells."""
+        preconditioner = self.preconditioner(tolerance, product)
+        return conjugate_gradients(
+            product, preconditioner, right_sides, tolerance, _MOST_COUPLED_ITERATIONS, on_indefinite
+        )
+
+
+class Motionless(HessianSolver):
+    """Where walls close every face, nobody can move, and K has no rows."""
+
+    name = "none"
+    reuse = 0.0
+
+    def prepare(self, hessian: Array) -> None:
+        pass
+
+    def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
+        return right_sides
+
+    def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
+        return np.copy
+
 
 class Factored(HessianSolver):
-    name, reuse = "factor", 0.2
+    """This solver uses a sparse Cholesky factor."""
+
+    name = "factor"
+    reuse = 0.2
 
     def __init__(self, cells: CellMap, threads: int) -> None:
         super().__init__(cells, threads)
         self._factor = FaceFactor(self._pattern, cells.faces)
 
     def prepare(self, hessian: Array) -> None:
-        self._assembly.fill(hessian, matrix := self._pattern.zeros())
+        matrix = self._pattern.zeros()
+        self._assembly.fill(hessian, matrix)
         self._shift = self._factor.factorize(matrix)
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        if self._shift:
-            limits = max(tolerance, _DELICATE), _MOST_CORRECTIONS
-            return conjugate_gradients(exact_product, self._factor.solve, right_sides, *limits)
-        return self._factor.solve(right_sides)
+        if not self._shift:
+            return self._factor.solve(right_sides)
+        tolerance = max(tolerance, _DELICATE)
+        return conjugate_gradients(
+            exact_product, self._factor.solve, right_sides, tolerance, _MOST_CORRECTIONS
+        )
 
     def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
         return self._factor.solve
 
 
 class Multigrid(HessianSolver):
-    """Conjugate gradients, preconditioned by the best vortices, a V-cycle, and vortices again.
+    """This solver is conjugate gradients, preconditioned by vortices, a V-cycle, and vortices.
 
     The vortices are solved for before the first iteration. No residual then has a part in them, so
     the first of the three can be skipped. Beside nearly empty cells, the rounding in K's entries
     outweighs the cost of a vortex. So a delicate solve skips nothing, and takes the exact product.
     """
 
-    name, reuse = "multigrid", 0.02
+    name = "multigrid"
+    reuse = 0.02
 
     def __init__(self, cells: CellMap, threads: int) -> None:
         super().__init__(cells, threads)
-        self._each, self._matrix = threaded_map(threads, "strips"), self._pattern.zeros()
+        self.most_cycles = _MOST_CYCLES
+        self.on_failure: Callable[[], None] = lambda: None  # of a solve that misses its tolerance
+        self._cycles = 0
+        self._each = threaded_map(threads, "strips")
+        self._matrix = self._pattern.zeros()
         self._cycle = VCycle(self._pattern, cells.faces, self._matrix, self._each)
         self._vortices = Vortices(cells, self._each)
+
+    @property
+    def cycles(self) -> int:
+        return self._cycles
 
     def prepare(self, hessian: Array) -> None:
         self._assembly.fill(hessian, self._matrix)
@@ -118,6 +175,7 @@ class Multigrid(HessianSolver):
         self._vortices.prepare(hessian)
 
     def _padded(self, step: RowMap, row: Array) -> Array:
+        """Apply a step that needs its times padded to whole packs."""
         padded = self._pattern.vector(row.reshape(self._pattern.size, -1))
         return step(padded)[:, : self._pattern.steps].reshape(1, -1)
 
@@ -132,7 +190,10 @@ class Multigrid(HessianSolver):
             x += self._padded(self._cycle.apply, row - product(x))
         else:
             x = self._padded(self._cycle.apply, row)
-        return x + self._padded(self._vortices.step, row - product(x))
+        x += self._padded(self._vortices.step, row - product(x))
+        if not np.isfinite(x).all():
+            raise SolverError("the Hessian is singular to rounding error")
+        return x
 
     def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
         product = exact_product if tolerance < _DELICATE else self._stored_product
@@ -141,88 +202,191 @@ class Multigrid(HessianSolver):
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
         is_delicate = tolerance < _DELICATE
         product = exact_product if is_delicate else self._stored_product
-        preconditioned = partial(self._cycled, product, is_delicate)
-        limits = _LAST_STEP * tolerance, _MOST_ITERATIONS
         solutions = np.vstack([self._padded(self._vortices.step, row) for row in right_sides])
         for solution, row in zip(solutions, right_sides, strict=True):
-            rest = row - product(solution[None])
             solution += conjugate_gradients(
-                product, preconditioned, rest, *limits, takes_last_step=True
+                product,
+                partial(self._cycled, product, is_delicate),
+                row - product(solution[None]),
+                _LAST_STEP * tolerance,
+                self.most_cycles,
+                takes_last_step=True,
+                on_failure=self.on_failure,
             )[0]
-        if not np.isfinite(solutions).all():
-            raise SolverError("the Hessian is singular to rounding error")
         return solutions
 
+    def solve_coupled(
+        self,
+        right_sides: Array,
+        tolerance: float,
+        product: RowMap,
+        on_indefinite: Callable[[], None],
+    ) -> Array:
+        return conjugate_gradients(
+            product,
+            self.preconditioner(tolerance, product),
+            right_sides,
+            tolerance,
+            self.most_cycles,
+            on_indefinite,
+            on_failure=self.on_failure,
+        )
 
-class Mixed(Multigrid):
-    """On grids of middling size, a solve with a factor takes about as long as one V-cycle.
 
-    So a factor is made once several rough solves come together, and serves them while K changes
-    little. It also takes the delicate solves, whose many cycles would cost more than to factorize.
+def _give_up() -> None:
+    raise SolverError("the multigrid does not converge")
+
+
+class Mixed(HessianSolver):
+    """This solver is the multigrid, with a factor for the solves at which that is better.
+
+    Beside nearly empty cells, or where no cost curves the density, the multigrid can be slow or
+    diverge. If a solve takes more than `most_cycles` and the memory holds a factor, the factor
+    takes it over, and all later solves that are as strict.
+
+    Where a factor is cheap, a solve with it takes about as long as one V-cycle. It then takes the
+    delicate solves from the start. It is also made once several rough solves come together, and
+    serves them while K changes little.
+
+    Each of the two is prepared when it is first used.
     """
 
-    def __init__(self, cells: CellMap, threads: int) -> None:
-        super().__init__(cells, threads)
-        self._factored_diagonal = np.full((1, 1), np.nan)
+    name = Multigrid.name
+    reuse = Multigrid.reuse
 
-    @cached_property
-    def _factored(self) -> Factored:
-        self.name = "multigrid and factor"
-        return Factored(self._cells, self._threads)
+    def __init__(
+        self, cells: CellMap, threads: int, most_cycles: int, is_factor_cheap: bool = False
+    ) -> None:
+        super().__init__(cells, threads)
+        self._most_cycles = most_cycles
+        self._is_factor_cheap = is_factor_cheap
+        self._factor_tolerance = _DELICATE if is_factor_cheap else 0.0  # it takes stricter solves
+        self._multigrid: Multigrid | None = None
+        self._factored: Factored | None = None
+        self._factored_diagonal: Array | None = None
+
+    @property
+    def cycles(self) -> int:
+        return self._multigrid.cycles if self._multigrid else 0
 
     def prepare(self, hessian: Array) -> None:
-        super().prepare(hessian)
         self._hessian = hessian
-        self._is_factor_fresh = self._is_factor_near = False
+        self._is_multigrid_fresh = False
+        self._is_factor_fresh = False
 
-    def _diagonal(self) -> Array:
-        pattern = self._pattern
-        return self._matrix.same[pattern.rows == pattern.columns, : pattern.steps]
+    def _has_room_for_factor(self) -> bool:
+        if self._is_factor_cheap or self._factored:  # the job's own estimate counts a cheap one
+            return True
+        size = Size.of(self._cells.faces.grid, 1)
+        return solver_bytes("newton", size, {"linear_solver": Factored.name}) < free_memory()[0]
 
-    def _factorize(self) -> None:
+    def _fresh_multigrid(self) -> Multigrid:
+        if self._multigrid is None:
+            self._multigrid = Multigrid(self._cells, self._threads)
+            if self._has_room_for_factor():
+                self._multigrid.most_cycles = self._most_cycles
+                self._multigrid.on_failure = _give_up
+        if not self._is_multigrid_fresh:
+            self._multigrid.prepare(self._hessian)
+            self._is_multigrid_fresh = True
+        return self._multigrid
+
+    def _fresh_factor(self) -> Factored:
+        if self._factored is None:
+            self._factored = Factored(self._cells, self._threads)
+            self.name = f"{Multigrid.name} and {Factored.name}"
         if not self._is_factor_fresh:
             self._factored.prepare(self._hessian)
             self._factored_diagonal = self._diagonal()
-            self._is_factor_fresh = self._is_factor_near = True
+            self._is_factor_fresh = True
+        return self._factored
+
+    def _diagonal(self) -> Array:
+        """Estimate each cell's part in K's diagonal, without assembling K."""
+        grid, hessian = self._cells.faces.grid, self._hessian
+        of_density = hessian[NODE, NODE] + hessian[CENTRE, CENTRE] / 2
+        of_flux = np.trace(hessian[grid.fluxes, grid.fluxes]) / 2
+        return of_density * sum(h**-2 for h in grid.spacing) + of_flux / grid.dt**2
+
+    def _near_factor(self) -> Factored | None:
+        """Return the factor, if K has changed little since it was made."""
+        if self._is_factor_fresh or self._factored_diagonal is None:
+            return self._factored
+        change = np.quantile(abs(np.log(self._diagonal() / self._factored_diagonal)), 0.99)
+        return self._factored if change < _STALE else None
+
+    def _solved(self, solve: Callable[[HessianSolver], Array], tolerance: float) -> Array:
+        if tolerance >= self._factor_tolerance and not self._is_factor_fresh:
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    return solve(self._fresh_multigrid())
+            except SolverError:
+                if not self._has_room_for_factor():
+                    raise
+                self._factor_tolerance = 2 * tolerance
+        return solve(self._fresh_factor())
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        if tolerance >= ROUGH and not self._is_factor_near:
-            change = np.quantile(abs(np.log(self._diagonal() / self._factored_diagonal)), 0.99)
-            self._is_factor_near = change < _STALE
-            if not self._is_factor_near and len(right_sides) > 1:
-                self._factorize()
-        if tolerance >= ROUGH and self._is_factor_near:
-            return self._factored.preconditioner(tolerance, exact_product)(right_sides)
-        if tolerance >= _DELICATE:
-            # Beside nearly empty cells the cycle can diverge. A factor cannot.
-            with suppress(SolverError), np.errstate(over="ignore", invalid="ignore"):
-                return super().solve(right_sides, tolerance, exact_product)
-        self._factorize()
-        return self._factored.solve(right_sides, tolerance, exact_product)
+        if tolerance >= ROUGH and self._is_factor_cheap:
+            factor = self._near_factor()
+            if factor is None and len(right_sides) > 1:
+                factor = self._fresh_factor()
+            if factor is not None:
+                return factor.preconditioner(tolerance, exact_product)(right_sides)
+        return self._solved(lambda one: one.solve(right_sides, tolerance, exact_product), tolerance)
+
+    def solve_coupled(
+        self,
+        right_sides: Array,
+        tolerance: float,
+        product: RowMap,
+        on_indefinite: Callable[[], None],
+    ) -> Array:
+        def solve(one: HessianSolver) -> Array:
+            return one.solve_coupled(right_sides, tolerance, product, on_indefinite)
+
+        if self._is_factor_cheap and len(right_sides) > 1:
+            return solve(self._near_factor() or self._fresh_factor())
+        return self._solved(solve, tolerance)
+
+    def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
+        has_factor = self._is_factor_fresh or tolerance < self._factor_tolerance
+        solver = self._fresh_factor() if has_factor else self._fresh_multigrid()
+        return solver.preconditioner(tolerance, exact_product)
 
 
 class Spectral(HessianSolver):
-    """Conjugate gradients, preconditioned by the system with even coefficients.
+    """This solver is conjugate gradients, preconditioned by the system with even coefficients.
 
     It stores no matrix, which diffusion would make wide. Its iterations grow with the root of the
     density's contrast, so the multigrid takes over while that is large.
     """
 
-    name, reuse = "waves", 0.02
+    name = "waves"
+    reuse = 0.02
 
     def __init__(self, cells: CellMap, threads: int) -> None:
         super().__init__(cells, threads)
-        self._waves, self._is_even = Waves(cells.faces.grid), True
+        self._waves = Waves(cells.faces.grid)
+        self._multigrid = Mixed(cells, threads, _MOST_CYCLES)
+        self._is_even = True
 
-    @cached_property
-    def _multigrid(self) -> Multigrid:
-        self.name = "waves and multigrid"
-        return Multigrid(self._cells, self._threads)
+    @property
+    def cycles(self) -> int:
+        return self._multigrid.cycles
 
     def prepare(self, hessian: Array) -> None:
         flux = self._cells.faces.grid.fluxes.start
         self._is_even = hessian[flux, flux].max() < _EVEN * hessian[flux, flux].min()
-        (self._waves if self._is_even else self._multigrid).prepare(hessian)
+        if self._is_even:
+            self._waves.prepare(hessian)
+        else:
+            self._multigrid.prepare(hessian)
+
+    def _uneven(self, solutions: Array) -> Array:
+        """Record which solvers these took."""
+        self.name = f"{Spectral.name} and {self._multigrid.name}"
+        return solutions
 
     def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
         if self._is_even:
@@ -230,24 +394,38 @@ class Spectral(HessianSolver):
         return self._multigrid.preconditioner(tolerance, exact_product)
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        if self._is_even:
-            preconditioner = self.preconditioner(tolerance, exact_product)
-            limits = tolerance, 2 * _MOST_ITERATIONS
-            return conjugate_gradients(exact_product, preconditioner, right_sides, *limits)
-        return self._multigrid.solve(right_sides, tolerance, exact_product)
+        if not self._is_even:
+            return self._uneven(self._multigrid.solve(right_sides, tolerance, exact_product))
+        preconditioner = self.preconditioner(tolerance, exact_product)
+        return conjugate_gradients(
+            exact_product, preconditioner, right_sides, tolerance, _MOST_WAVE_ITERATIONS
+        )
 
-    @property
-    def cycles(self) -> int:
-        return 0 if self.name == Spectral.name else self._multigrid.cycles
+    def solve_coupled(
+        self,
+        right_sides: Array,
+        tolerance: float,
+        product: RowMap,
+        on_indefinite: Callable[[], None],
+    ) -> Array:
+        if self._is_even:
+            return super().solve_coupled(right_sides, tolerance, product, on_indefinite)
+        solve = self._multigrid.solve_coupled
+        return self._uneven(solve(right_sides, tolerance, product, on_indefinite))
 
 
 def hessian_solver(name: str, cells: CellMap, threads: int = 1) -> HessianSolver:
+    """Make the solver that the setting `linear_solver` names, or for `auto` the fastest."""
     grid = cells.faces.grid
-    if name == "auto":
-        name = linear_solver_for(grid.cells, grid.steps)
-        if name == Multigrid.name and grid.has_slopes and not grid.packed_wall:
-            return Spectral(cells, threads)
-        if name == Multigrid.name and not grid.has_slopes and is_middling(grid.cells, grid.steps):
-            return Mixed(cells, threads)
-    is_iterative = name == Multigrid.name and grid.dimension == 2 and min(grid.cells) > 1
-    return (Multigrid if is_iterative else Factored)(cells, threads)
+    if not cells.faces.count:
+        return Motionless(cells, threads)
+    chosen = linear_solver_for(grid.cells, grid.steps) if name == "auto" else name
+    if chosen == Factored.name or grid.dimension == 1 or min(grid.cells) == 1:
+        return Factored(cells, threads)
+    if not cells.faces.curl.shape[1]:  # the floor has no loop, so it is made of lines
+        return Factored(cells, threads)
+    if name == Multigrid.name:
+        return Mixed(cells, threads, _MOST_CYCLES)
+    if grid.has_slopes:  # its factor takes six times the memory
+        return Mixed(cells, threads, _MOST_CYCLES) if grid.packed_wall else Spectral(cells, threads)
+    return Mixed(cells, threads, _CYCLES_PER_FACTOR, is_middling(grid.cells, grid.steps))

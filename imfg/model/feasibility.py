@@ -7,7 +7,9 @@ from imfg.faces import faces_of
 from imfg.model.game import Game
 from imfg.model.terms.fixed_end import FixedEnd, final_mass
 
-_EQUAL = 1e-6  # masses that differ by less than this share differ by rounding
+# Masses that differ by less than this share differ by rounding, as in a file with four digits.
+# `FixedEnd` scales the target to make up for it.
+_EQUAL = 1e-4
 
 
 def require_reachable_end(game: Game) -> None:

@@ -46,11 +46,16 @@ class Game:
     crowding_weight: float = 0.0
     crowding_power: float = 2.0
     direction: tuple[float, ...] = ()  # in which a `metric_factor` moves the metric's entries
+    damping: Array | None = None  # on the cells; see `equilibrium.transport`
 
     def on(self, grid: Grid) -> "Game":
         """The same game on another number of cells."""
-        names = ["initial", "target", "obstacle", "metric"] + ["source"] * (self.source is not None)
-        fields: Any = {name: field_on(grid, getattr(self, name)) for name in names}
+        names = ["initial", "target", "obstacle", "metric", "source", "damping"]
+        fields: Any = {
+            name: field_on(grid, value)
+            for name in names
+            if (value := getattr(self, name)) is not None
+        }
         for one in (term.parameter for term in self.terms):
             if one and not one.is_local and one.name in self.coefficients:
                 grid = grid.with_table(one.name, one.support(self.grid))
@@ -106,6 +111,12 @@ class Game:
         if factor is None:
             return self.metric
         return self.metric + np.multiply.outer(self.direction, factor[0])
+
+    @property
+    def isotropic_metric(self) -> Array:
+        """This is the mean of the whole metric's diagonal, in each cell."""
+        metric = self.whole_metric
+        return (metric[0] + metric[-1]) / 2
 
     @property
     def kinetic_scale(self) -> float:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -135,13 +136,13 @@ class Coefficient(Parameter):
     def force(self, game: "Game", state: State) -> Matrix:
         ones = np.ones(game.grid.cells)
         units = np.multiply.outer(np.eye(len(self.variables(game.grid.dimension))), ones)
-        terms = [
-            t
-            for u in units
-            for t in self.install(game, u).terms
-            if t.parameter and t.parameter.name == self.name
-        ]
-        return field_force(game.grid, [term.gradient(state) for term in terms])
+        gradients = [self._own_gradient(self.install(game, unit), state) for unit in units]
+        return field_force(game.grid, gradients)
+
+    def _own_gradient(self, game: "Game", state: State) -> Array:
+        """Sum the local gradients of the terms whose coefficient it is."""
+        terms = [term for term in game.terms if term.parameter and term.parameter.name == self.name]
+        return reduce(np.add, (term.gradient(state) for term in terms))
 
 
 class RelativeCost(Coefficient):

@@ -58,10 +58,14 @@ def seeded_game(seed, cells, steps, floor=0.2, **told):
     return game
 
 
-def solve_with_cvxpy(game):
-    """The density and the objective, written out cell by cell from docs/general-game.md."""
+def solve_with_cvxpy(game, substeps=1, damping=None):
+    """The density and the objective, written out cell by cell from the manual.
+
+    A transport has substeps, and the damping's weight in each cell.
+    """
     told, names = game.attrs, game["obstacle"].dims
-    shape, steps, dt = game["obstacle"].shape, game.sizes["t"], float(game["t"][0])
+    shape = game["obstacle"].shape
+    steps, dt = substeps * game.sizes["t"], float(game["t"][0]) / substeps
     spacing = [2 * float(game[name][0]) for name in names]
     is_wall = game["wall"].values if "wall" in game else np.zeros(shape, bool)
     cells = [cell for cell in np.ndindex(shape) if not is_wall[cell]]
@@ -101,6 +105,9 @@ def solve_with_cvxpy(game):
         for n, metric in enumerate(metrics):
             size = np.sqrt(np.trace(metric) / len(names))
             whole = cp.hstack([np.linalg.cholesky(metric).T @ momentum[:, n], size * rough[n]])
+            if damping is not None:
+                weight = np.sqrt(damping[cells[n]]) * np.prod(spacing) ** (1 / len(names)) / 2
+                whole = cp.hstack([whole, size * weight * (rise.T[n] @ flux[step])])
             cost += dt * cp.quad_over_lin(whole, earlier[n] + later[n])
         running = on_floor("obstacle") @ later + cp.quad_form(later, cp.psd_wrap(kernel)) / 2
         if told["entropy_weight"]:
@@ -118,4 +125,4 @@ def solve_with_cvxpy(game):
     problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
     whole = np.zeros((steps, *shape))
     whole[:, ~is_wall] = density.value
-    return whole, problem.value
+    return whole[substeps - 1 :: substeps], problem.value

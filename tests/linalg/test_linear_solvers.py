@@ -13,8 +13,10 @@ from imfg.linalg.cholesky import Cholesky
 from imfg.linalg.conjugate_gradients import conjugate_gradients
 from imfg.linalg.dissection import Dissection
 from imfg.linalg.hessian_solver import hessian_solver
+from imfg.linalg.multigrid import VCycle
 from imfg.linalg.waves import Waves
 from imfg.resampling import field_on, flow_on, halved
+from tests.helpers.general import seeded_game
 from tests.helpers.support import (
     LINE,
     ODD,
@@ -182,13 +184,41 @@ def test_the_last_step_of_conjugate_gradients_needs_no_further_preconditioner():
     assert calls == same_calls and (smaller <= 0.6 * errors).all() and errors[0] > 0
 
 
-def test_a_factor_takes_over_on_a_middling_grid_if_the_cycle_diverges(monkeypatch):
-    game = smooth_game((26, 27))
+@pytest.mark.parametrize("factor", [np.nan, -5.0], ids=["overflow", "not positive"])
+@pytest.mark.parametrize("name", ["auto", "multigrid"])
+def test_a_factor_takes_over_if_the_cycle_diverges(monkeypatch, name, factor):
+    game = smooth_game((25, 26), 3)
     expected = imfg.forward(game, linear_solver="factor")
-    monkeypatch.setattr("imfg.linalg.vortices.Vortices.step", lambda self, x: np.nan * x)
-    found = imfg.forward(game)
+    monkeypatch.setattr(VCycle, "apply", lambda self, x: factor * x)
+    found = imfg.forward(game, linear_solver=name)
     assert found.attrs["linear_solver"] == "multigrid and factor"
     assert_close(found["density"], expected["density"], 1e-8)
+
+
+def test_a_cycle_that_overflows_is_an_error_if_no_factor_fits(monkeypatch):
+    monkeypatch.setattr(VCycle, "apply", lambda self, x: np.nan * x)
+    monkeypatch.setattr("imfg.linalg.hessian_solver.free_memory", lambda: (0, "here"))
+    with pytest.raises(imfg.ImfgError, match="singular"):
+        imfg.forward(smooth_game(), linear_solver="multigrid")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [12, 15])
+def test_periodic_games_on_which_the_multigrid_stalls_are_solved(seed):
+    """They have a smooth kernel, and no cost that curves the last density."""
+    told = {"diffusion": 0, "crowding_weight": 0, "entropy_weight": 0.01 * (seed == 15)}
+    periodic, floor = ("x y", -0.2) if seed == 15 else ("x", 0.2)
+    game = seeded_game(seed, (16, 18), 6, floor, periodic=periodic, **told)
+    factor, multigrid = (imfg.forward(game, linear_solver=name) for name in ("factor", "multigrid"))
+    assert multigrid.attrs["status"] == "empty_regions" and multigrid["iterations"] < 40
+    assert_close(multigrid["objective"][0, -1], factor["objective"][0, -1], 1e-8)
+
+
+def test_a_floor_with_no_loop_needs_no_multigrid():
+    is_wall = np.ones((8, 9), bool)
+    is_wall[2] = is_wall[:, 4] = False
+    game, _ = system_on(Grid.unit((8, 9), 3).with_wall(is_wall))
+    assert hessian_solver("multigrid", game.continuity.cell_basis).name == "factor"
 
 
 def test_a_factor_takes_the_solves_beside_nearly_empty_cells_on_a_middling_grid():

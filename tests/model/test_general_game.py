@@ -9,6 +9,9 @@ import xarray as xr
 
 import imfg
 from imfg.cli import main
+from imfg.equilibrium.transport import is_transport, with_damping
+from imfg.io.games import read_games
+from imfg.io.tidy import tidied
 from imfg.support.limits import Size, solver_bytes
 from tests.helpers.general import seeded_game, solve_with_cvxpy
 from tests.helpers.manual import blocks
@@ -48,8 +51,10 @@ def slow_after(count, cases):
 @pytest.mark.parametrize("seed", slow_after(8, range(40)))
 def test_any_combination_against_cvxpy(seed):
     game = seeded_game(seed, [(6,), (3, 4), (4, 4)][seed % 3], 3)
-    expected, value = solve_with_cvxpy(game)
     crowd = imfg.forward(game)
+    (read,) = read_games(tidied(game))
+    damping = with_damping(read).damping if is_transport(read) else None
+    expected, value = solve_with_cvxpy(game, crowd.attrs["solver_steps"] // 3, damping)
     assert crowd.attrs["status"] in SOLVED
     assert crowd["objective"].values[0, -1] == pytest.approx(value, abs=1e-6)
     if game.attrs["diffusion"]:  # without it, the last density need not be unique
@@ -181,6 +186,34 @@ def test_a_fixed_end_that_cannot_be_reached_is_refused():
     with pytest.raises(imfg.ImfgError, match=r"a wall lets only .*no solution"):
         imfg.forward(game)
     assert imfg.forward(game.assign_attrs(periodic="x")).attrs["status"] == "converged"
+
+
+@pytest.mark.parametrize("excess", [2e-6, -5e-5])
+def test_a_fixed_end_may_miss_the_mass_by_rounding(excess):
+    game = plain(terminal_weight=np.inf)
+    rounded = game.assign(target_density=(1 + excess) * game["target_density"])
+    assert_close(density_of(rounded), density_of(game), 1e-9)
+
+
+@pytest.mark.parametrize(
+    "wall", [[0, 1, 0], [1, 0, 1], np.indices((4, 4)).sum(axis=0) % 2], ids=["two", "one", "many"]
+)
+@pytest.mark.parametrize(
+    "told", [{}, {"diffusion": 0.1}, {"entropy_weight": 0, "terminal_weight": np.inf}], ids=str
+)
+def test_people_who_are_walled_into_their_cells_stay_there(wall, told):
+    game = plain(np.shape(wall), **told)
+    game["wall"] = game["initial_density"].copy(data=wall)
+    game["initial_density"] = game["target_density"] = game["initial_density"] * (1 - game["wall"])
+    assert_close(density_of(game) - game["initial_density"] + 1, 1.0, 1e-9)
+
+
+def test_a_negative_density_shows_in_the_status():
+    game = plain((16,), 6, quadrature="centres")
+    assert imfg.forward(game).attrs["status"] == "converged"
+    crowd = imfg.forward(game.assign(obstacle=1.0 * (abs(game.x - 0.5) < 0.2)))
+    assert crowd["density"].min() < 0
+    assert crowd.attrs["status"] == "negative_density"
 
 
 @pytest.mark.parametrize("cells", [(30,), (8, 9)])
