@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from imfg.equilibrium.transport import is_transport, with_damping
 from imfg.io.cf import described
 from imfg.io.dataset import read_flows
 from imfg.io.games import read_games, refuse_map_of_routes
@@ -47,7 +48,7 @@ def forward(
     """Return the game with its equilibrium density and flux, for each of its observations."""
     if isinstance(game, xr.Dataset):
         refuse_map_of_routes(game)
-    game = tidied(game)
+    game = tidied(game).drop_vars("damping", errors="ignore")
     unused = [name for name in unknown_fields(game) if name not in ("uncertainty", "evidence")]
     if unused:
         message = f"not used, since a game has no such field: {', '.join(unused)}"
@@ -126,5 +127,7 @@ def solved(
     attributes = run_attributes(method, settings, CLOCK.seconds() - began)
     if "solver_steps" in solutions[0].details:
         attributes["solver_steps"] = max(one.details["solver_steps"] for one in solutions)
-    crowd = on_coordinates_of(origin, observation_dataset(games, solutions))
-    return crowd.assign_attrs(attributes)
+    crowd = observation_dataset(games, solutions)
+    if method == "newton" and is_transport(games[0]):  # an inversion needs the same scheme
+        crowd["damping"] = games[0].grid.axis_names, with_damping(games[0]).damping
+    return on_coordinates_of(origin, crowd).assign_attrs(attributes)

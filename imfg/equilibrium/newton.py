@@ -6,7 +6,7 @@ region empties. Iterates need not satisfy the constraint, so any positive densit
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -262,7 +262,7 @@ def starting_in_fine_steps(
     game: Game, linear_solver: str, threads: int = 1
 ) -> tuple[Newton, Iterate]:
     """Start on the scheme for transport, in steps that rough solves show to be fine enough."""
-    game = transport.with_damping(game.inhabited)
+    game = transport.with_damping(game)
     substeps = 1
     while True:
         fine = transport.with_substeps(game, substeps)
@@ -292,6 +292,7 @@ class Run(NamedTuple):
 
 def run(game: Game, settings: Settings, threads: int = 1, label: str | None = None) -> Run:
     """Take steps until one of the stopping tests fires."""
+    game = replace(game, damping=None)  # it may be left over from another game
     start = starting_in_fine_steps if transport.is_transport(game) else starting
     status = Status.ITERATION_LIMIT
     moves = [math.inf]

@@ -33,6 +33,7 @@ _NEVER_SMOOTHING = (
     terms.Entropy,  # at the weight 0
     terms.Terminal,
     terms.TerminalCost,
+    terms.Damping,
     terms.FixedEnd,
 )
 

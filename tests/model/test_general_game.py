@@ -9,9 +9,6 @@ import xarray as xr
 
 import imfg
 from imfg.cli import main
-from imfg.equilibrium.transport import is_transport, with_damping
-from imfg.io.games import read_games
-from imfg.io.tidy import tidied
 from imfg.support.limits import Size, solver_bytes
 from tests.helpers.general import seeded_game, solve_with_cvxpy
 from tests.helpers.manual import blocks
@@ -52,8 +49,7 @@ def slow_after(count, cases):
 def test_any_combination_against_cvxpy(seed):
     game = seeded_game(seed, [(6,), (3, 4), (4, 4)][seed % 3], 3)
     crowd = imfg.forward(game)
-    (read,) = read_games(tidied(game))
-    damping = with_damping(read).damping if is_transport(read) else None
+    damping = crowd["damping"].values if "damping" in crowd else None
     expected, value = solve_with_cvxpy(game, crowd.attrs["solver_steps"] // 3, damping)
     assert crowd.attrs["status"] in SOLVED
     assert crowd["objective"].values[0, -1] == pytest.approx(value, abs=1e-6)
