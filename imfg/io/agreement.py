@@ -30,13 +30,19 @@ def _stated(data: xr.Dataset) -> dict[str, str]:
     return {name: str(unit).strip() for name, unit in told.items() if unit}
 
 
+def _raised(unit: str, power: int) -> str:
+    if power == 1:
+        return unit
+    return f"{unit}{power}" if unit.isalpha() else f"({unit}){power}"
+
+
 def _system(length: str, time: str, density: str, dimension: int) -> dict[str, str]:
     """Each variable's unit. With no unit of its own, density is a number of people in an area."""
 
     def unit(of_density: int, of_length: int, of_time: int) -> str:
         of_length -= 0 if density else of_density * dimension
         powers = (density, of_density), (length, of_length), (time, of_time)
-        return " ".join(u + str(n) * (n != 1) for u, n in powers if u and n)
+        return " ".join(_raised(base, power) for base, power in powers if base and power)
 
     return {name: unit(*powers) for name, powers in _POWERS.items()}
 

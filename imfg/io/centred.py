@@ -5,6 +5,7 @@ import xarray as xr
 
 from imfg.grid import CENTRE
 from imfg.io.agreement import labelled
+from imfg.io.cf import described
 from imfg.io.dataset import read_flows, read_grid, read_number, read_values
 from imfg.io.tidy import tidied
 
@@ -31,4 +32,5 @@ def centred(crowd: xr.Dataset) -> xr.Dataset:
     dimensions = ("observation", "t", *grid.axis_names)
     places = {name: crowd[name].variable for name in dimensions if name in crowd.coords}
     places["t"] = crowd["t"].variable.copy(data=grid.coordinates()["t_mid"])
-    return labelled(xr.Dataset({n: (dimensions, v) for n, v in variables.items()}, places), crowd)
+    made = xr.Dataset({name: (dimensions, values) for name, values in variables.items()}, places)
+    return described(labelled(made, crowd))

@@ -48,12 +48,13 @@ def standard_name(name: Any) -> str | None:
 
 
 def unknown_fields(data: xr.Dataset) -> list[str]:
-    """The variables over space whose names mean nothing to imfg."""
+    """These are the variables over space whose names mean nothing to imfg."""
+    bounds = [variable.attrs.get("bounds") for variable in data.variables.values()]
     return [
         str(name)
         for name, variable in data.data_vars.items()
         if not standard_name(name)
-        and name != "obstacle_fitted"
+        and name not in ("obstacle_fitted", *bounds)
         and any(str(d).lower().startswith("x") for d in variable.dims)
     ]
 

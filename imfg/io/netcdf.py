@@ -92,7 +92,10 @@ def _names_by_group(path: Path) -> dict[str, set[str]]:
     with path.open("rb") as file:
         head = file.read(4)
     if not head.startswith((b"CDF", b"\x89HDF")):
-        raise InputError("is not NetCDF; `imfg convert` reads other formats")
+        import h5py  # slow to load, and only a file with a user block needs it
+
+        if not h5py.is_hdf5(path):
+            raise InputError("is not NetCDF; `imfg convert` reads other formats")
     with netCDF4.Dataset(path) as data:
         declared = 0
         for name, variable in (pair for group in _groups(data) for pair in group.variables.items()):
@@ -115,8 +118,8 @@ def _flattened(path: Path) -> xr.Dataset:
     prefixes = {group: "".join(f"{part}." for part in group.split("/") if part) for group in names}
     shorter = short_names([prefixes[group] + name for group in names for name in names[group]])
     for group, prefix in prefixes.items():
-        # `decoded` takes the times one variable at a time, so that an error can name it.
-        with xr.open_dataset(path, engine="netcdf4", group=group, decode_times=False) as file:
+        as_stored: dict[str, Any] = {"mask_and_scale": False, "decode_times": False}
+        with xr.open_dataset(path, engine="netcdf4", group=group, **as_stored) as file:
             own = names[group] & {*file.variables, *file.dims} if prefix else ()
             parts.append(file.load().rename({name: shorter[prefix + name] for name in own}))
     whole = parts[0]

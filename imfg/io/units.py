@@ -1,46 +1,55 @@
-"""Units as files write them. Pint knows them, and is loaded only for one that is not plain SI."""
+"""Units as files write them, in the grammar of UDUNITS. Pint knows what they are worth."""
 
 import re
 from functools import cache
 from typing import Any
 
-_POWER = re.compile(r"(?<=[^\W\d_])(-?\d+)")  # CF writes m s-1 for m s^-1
-_PEOPLE = re.compile(r"\b(people|persons?|ped(estrian)?s?|pers|agents?)\b", re.IGNORECASE)
+_PEOPLE = re.compile(r"\b(people|persons?|ped(estrian)?s?|pers|agents?)\b|#", re.IGNORECASE)
 # To Pint these are the astronomical unit and printer's measures.
-_LABELS = re.compile(r"\b(a\.?u\.?|px|pixels?|dots?)(?!\w)", re.IGNORECASE)
-_ARITHMETIC = re.compile(r"\d\W*(\^|\*\*)|\)\W*(\^|\*\*)\W*\d{2}")  # which Pint would work out
+_LABELS = re.compile(r"\b(a\.?u\.?|px|pixels?|dots?)(?![^\W\d])", re.IGNORECASE)
+# In UDUNITS a whole number that touches a factor is its power, and a dot after it multiplies.
+_FACTOR = re.compile(
+    r"(?:(?P<number>\d*\.?\d+(?:[eE][-+]?\d+)?)|(?P<name>[^\W\d]+|\)))(?P<power>[-+]?\d+)?\.?"
+)
 
 
 @cache
 def _registry() -> Any:
-    import pint
+    import pint  # slow to load, and plain SI never needs it
 
     return pint.UnitRegistry()
 
 
+def _for_pint(found: re.Match[str]) -> str:
+    """Numbers become floats, so that a tower of powers overflows and does not hang."""
+    base = found["name"] or repr(float(found["number"]))
+    return f"{base}**({found['power']}.0) " if found["power"] else f"{base} "
+
+
 @cache
 def _quantity(unit: str) -> Any:
-    """One of this unit, or None if it is a mere label, such as `a.u.`. A person counts as 1."""
-    text = _POWER.sub(r"^\1", _PEOPLE.sub("count", unit.replace(".", " ").replace("#", "count")))
-    if not unit.strip() or _LABELS.search(unit) or _ARITHMETIC.search(text):
+    """This returns one of the unit, or None for a mere label such as `a.u.`. A person is 1."""
+    if not unit.strip() or _LABELS.search(unit) or "@" in unit:
         return None
+    text = _FACTOR.sub(_for_pint, _PEOPLE.sub("count", unit))
     try:
-        return _registry().Quantity(1.0, _registry().parse_units(text))
+        quantity = _registry().Quantity(_registry().parse_expression(text))
     except Exception:  # its parser passes on whatever Python's tokenizer raises
         return None
+    return quantity if 0 < abs(quantity.magnitude) < float("inf") else None
 
 
 def has_dimension(unit: str) -> bool:
-    """Whether it is a physical unit, and neither a label nor a pure number."""
+    """This says whether it is a physical unit, and neither a label nor a pure number."""
     return any(getattr(_quantity(text), "dimensionality", None) for text in (unit, unit.lower()))
 
 
 def factor(unit: str, wanted: str) -> float | None:
-    """What a value in `unit` is multiplied by, or None if that is a label or of another kind."""
+    """A value in `unit` is multiplied by this. It is None for a label, or for another kind."""
     if unit == wanted:
         return 1.0
     other = _quantity(wanted)
     for given in map(_quantity, (unit, unit.lower())):
         if given is not None and other is not None and given.dimensionality == other.dimensionality:
-            return float(f"{given.to(other.units).magnitude:.15g}")
+            return float(f"{given.to(other.units).magnitude / other.magnitude:.15g}")
     return None
