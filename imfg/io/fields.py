@@ -10,6 +10,7 @@ import xarray as xr
 
 from imfg.errors import InputError
 from imfg.grid import Array, Grid
+from imfg.io.axes import unrounded
 from imfg.io.dataset import read_values
 from imfg.model.parameter import Fields, Parameter
 from imfg.model.unknowns import PARAMETERS
@@ -108,9 +109,14 @@ def on_cells(field: xr.DataArray, grid: Grid, name: str) -> xr.DataArray:
     for axis in grid.axis_names:
         if axis not in field.coords or axis not in field.dims:
             raise InputError(f"{name}: has no coordinate {axis}")
-        field, centres = field.sortby(axis), grid.coordinates()[axis]
+        field = field.sortby(axis)
+        centres = grid.coordinates()[axis]
+        places = unrounded(field[axis].values, axis)
+        if axis in grid.periodic and len(places) == len(centres) + 1:  # its end repeats its start
+            field = field.isel({axis: slice(-1)})
+            places = places[:-1]
         slack = 1e-3 * min(grid.spacing)
-        if field.sizes[axis] != len(centres) or not np.allclose(field[axis], centres, 0, slack):
+        if len(places) != len(centres) or not np.allclose(places, centres, 0, slack):
             raise InputError(f"{name}: its {axis} is not the observation's")
     return field.transpose(..., *grid.axis_names)
 

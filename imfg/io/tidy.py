@@ -9,25 +9,11 @@ import xarray as xr
 from imfg.errors import InputError
 from imfg.grid import Array, Grid, along
 from imfg.io.agreement import in_one_system, labelled
+from imfg.io.axes import ascending, evened, without_repeated_end
 from imfg.io.cf import decoded
-from imfg.io.dataset import GAME_ATTRIBUTES, flow_dimensions, read_grid, read_number, read_periodic
+from imfg.io.dataset import GAME_ATTRIBUTES, flow_dimensions, read_grid, read_number
 from imfg.io.names import misplaced, misspellings, standard_names
 from imfg.io.snapshots import at_flux_times, on_even_times
-
-
-def _ascending(data: xr.Dataset) -> xr.Dataset:
-    """A staggered dimension with no coordinate runs the way that its cells do."""
-    for axis, staggered in (("t", "t_mid"), ("y", "y_face"), ("x", "x_face")):
-        is_descending = False
-        for name in (axis, staggered):
-            if name in data.indexes and data[name].dtype.kind in "fiu" and data.sizes[name] > 1:
-                is_descending = bool(data[name].values[0] > data[name].values[-1])
-            if is_descending and name in data.dims:
-                data = data.isel({name: slice(None, None, -1)})
-        has_seam = axis in read_periodic(data) and data.sizes.get(staggered) == data.sizes[axis]
-        if is_descending and has_seam and staggered not in data.coords:
-            data = data.roll({staggered: -1})  # the seam was its last face, and must be again
-    return data
 
 
 def _without_time_zero(data: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
@@ -153,7 +139,8 @@ def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
     names = standard_names({*data.variables, *data.dims})
     data = decoded(data).rename({old: new for old, new in names.items() if old != new})
     notes += misspellings([*data.variables, *data.attrs]) + misplaced(data)
-    data = _ascending(in_one_system(_with_numbers_as_attributes(data), notes))
+    data = in_one_system(evened(_with_numbers_as_attributes(data), notes), notes)
+    data = without_repeated_end(ascending(data), notes)
     data, with_start = _without_time_zero(on_even_times(data, notes), notes)
     grid = read_grid(data)
     if "metric" in data and grid.dimension == 2:
