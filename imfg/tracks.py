@@ -35,6 +35,10 @@ class Tracks:
     def is_last(self) -> Mask:
         return ~np.append(self.is_joined, False)[: len(self.time)]
 
+    def step_lengths(self) -> Array:
+        """This returns the distance from each row to the next, whether or not they are joined."""
+        return np.sqrt(np.square(np.diff(self.position)).sum(axis=0))
+
     def where(self, is_kept: Mask) -> "Tracks":
         """A track breaks at each row that is left out, and a row that is then alone goes too."""
         is_joined = self.is_joined & is_kept[:-1] & is_kept[1:]

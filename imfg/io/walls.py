@@ -14,6 +14,13 @@ from imfg.io.dataset import read_number, read_values
 from imfg.io.fields import on_cells
 
 _PRESENCE = ("initial_density", "target_density", "density", "source")
+_LEAN = 0.3  # in m; so far may a head lean over a barrier
+_ON_FLOOR = 0.9  # the share of the positions that a floor must hold
+
+
+def _is_file(given: Any) -> bool:
+    # Path.is_file would raise on a text of WKT that is too long for a name.
+    return isinstance(given, str | os.PathLike) and os.path.isfile(given)  # noqa: PTH113
 
 
 def shapes_of(walls: Any, name: str = "walls") -> list[Any]:
@@ -36,7 +43,7 @@ def shapes_of(walls: Any, name: str = "walls") -> list[Any]:
         return [shapely.Polygon(one.coords) if one.is_ring else one for one in made]
     origin = walls if isinstance(walls, str | os.PathLike) else name
     try:
-        if isinstance(walls, os.PathLike) or (isinstance(walls, str) and os.path.isfile(walls)):  # noqa: PTH113
+        if isinstance(walls, os.PathLike) or _is_file(walls):
             if h5py.is_hdf5(walls):
                 with h5py.File(walls) as file:  # its shape is the floor, so only the edge is wall
                     floors = shapely.get_parts(shapely.from_wkt(file.attrs["wkt_geometry"]))
@@ -46,6 +53,42 @@ def shapes_of(walls: Any, name: str = "walls") -> list[Any]:
         return list(shapely.get_parts(shapely.get_parts(shape)))
     except (OSError, KeyError, ValueError, TypeError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{origin}: holds no wall outline in WKT ({error})") from None
+
+
+def floor_of(given: Any) -> Any:
+    """The walkable area comes from a Shapely shape, PedPy's WalkableArea, or as for `shapes_of`."""
+    import h5py
+    import shapely
+
+    given = getattr(given, "polygon", given)
+    if _is_file(given) and h5py.is_hdf5(given):
+        with h5py.File(given) as file:
+            given = file.attrs.get("wkt_geometry", given)
+    parts = shapes_of(given, "floor")
+    if not parts or not all(isinstance(part, shapely.Polygon) and part.area for part in parts):
+        raise InputError("floor: expected the walkable area as one or more polygons")
+    for part in parts:
+        if not part.is_valid:
+            raise InputError(f"floor: is no valid polygon ({shapely.is_valid_reason(part)})")
+    return shapely.force_2d(shapely.union_all(parts))
+
+
+def with_floor(data: xr.Dataset, given: Any) -> xr.Dataset:
+    """The observation gets the walkable area as its attribute `floor`, if its tracks lie on it."""
+    import shapely
+
+    floor = floor_of(given)
+    if "track_y" not in data:
+        raise InputError("floor: is used only with trajectories in 2D")
+    shapely.prepare(floor)
+    points = shapely.points(data["track_x"].values[::10], data["track_y"].values[::10])
+    share = np.mean(shapely.dwithin(floor, points, _LEAN))
+    if share < _ON_FLOOR:
+        raise InputError(
+            f"floor: only {share:.0%} of the positions lie on it; give the walkable area, not the "
+            "walls, in metres"
+        )
+    return data.assign_attrs(floor=floor.wkt)
 
 
 def _touched(shapes: list[Any], grid: Grid) -> Mask:

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,16 @@ import xarray as xr
 
 from imfg.errors import InputError, naming
 from imfg.io.balance import balance_notes
-from imfg.io.cf import described
+from imfg.io.cf import decoded, described
 from imfg.io.counting import observation_of
 from imfg.io.dataset import read_grid
 from imfg.io.tidy import warn_of
 from imfg.io.trajectories import with_tracks
+from imfg.io.walls import with_floor
 from imfg.readers.formats import read_any
 from imfg.readers.framing import framed
 from imfg.readers.gridded import from_grid
-from imfg.readers.records import sheet_in_dataset
+from imfg.readers.records import table_or_grid
 from imfg.readers.tables import Table, collected, sheet_of
 from imfg.readers.tracks import cleaned
 from imfg.support.limits import CONVERSION_BYTES, check_memory
@@ -43,25 +44,27 @@ def convert(
     format: str | None = None,
     columns: str | Sequence[str] | Mapping[str, str | int] | None = None,
     scale: float | None = None,
+    floor: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """An observation from a file, a table of trajectories or a dataset in another layout.
+    """This makes an observation from a file, a table of trajectories or a dataset.
 
     `grid` is (nx, ny, nt), `region` (x0, x1, y0, y1) in metres and `time` (t0, t1) in seconds.
     `columns` gives roles by position ("frame,id,x,_,y") or by name ({"id": "track"}), and `scale`
-    the metres in one unit of the positions. The result's attribute `report` says what was
-    understood. docs/own-data.md has the details.
+    the metres in one unit of the positions. `floor` is the walkable area in metres, as WKT, a file
+    of it, or a Shapely shape. The result's attribute `report` says what was understood.
     """
     given = {"grid": grid, "region": region, "time": time, "smoothing": smoothing}
     reading = {"fps": fps, "units": units, "format": format, "columns": columns, "scale": scale}
     options = _checked(given | reading)
+    notes: list[str] = []
     begin = stages("convert" if progress else None, 3)
     begin("reading")
-    content, notes = _content(source, options), list[str]()
+    content = _content(source, options)
     begin("putting the data on the grid")
-    with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
+    with _naming(source):
         if isinstance(content, Table):
-            data = _from_tracks(_cleaned(content, options, notes), options, notes)
+            data = _from_tracks(cleaned(content, options, notes), options, notes)
         else:
             data = from_grid(content, options, notes)
             points = read_grid(data).centre_count * data.sizes.get("observation", 1)
@@ -69,23 +72,25 @@ def convert(
             check_memory(needed, "checking these data", "use fewer cells or time steps")
         begin("checking the balance")
         notes += [_extent(data), *balance_notes(data)]
+    if floor is not None:
+        data = with_floor(data, floor)
     warn_of(notes)
-    return data.assign_attrs(
-        report="\n".join(dict.fromkeys(notes)), convert_settings=json.dumps(options)
-    )
+    report = "\n".join(dict.fromkeys(notes))
+    return data.assign_attrs(report=report, convert_settings=json.dumps(options))
 
 
 def read_tracks(source: Any, notes: list[str] | None = None, **given: Any) -> Tracks:
+    """This reads trajectories as `convert` does, and puts them on no grid."""
     options = _checked(given)
     content = _content(source, options)
-    with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
+    with _naming(source):
         if not isinstance(content, Table):
             raise InputError("holds gridded data, not trajectories")
-        return _cleaned(content, options, [] if notes is None else notes)
+        return cleaned(content, options, [] if notes is None else notes)
 
 
-def _cleaned(table: Table, options: Settings, notes: list[str]) -> Tracks:
-    return cleaned(table, options["fps"], options["units"], options["scale"], notes)
+def _naming(source: Any) -> AbstractContextManager[None]:
+    return naming(source) if isinstance(source, str | os.PathLike) else nullcontext()
 
 
 def _checked(given: Settings) -> Settings:
@@ -93,36 +98,32 @@ def _checked(given: Settings) -> Settings:
     options = complete("convert", given | lists, "options")
     for name in ("region", "time"):
         ends = options[name] or []
-        if len(ends) % 2 or any(
-            low >= high for low, high in zip(ends[::2], ends[1::2], strict=True)
-        ):
+        if len(ends) % 2 or not np.less(ends[::2], ends[1::2]).all():
             raise InputError(f"{name}: give each axis's lower end and then its upper end")
     if options["units"] and options["scale"]:
         raise InputError("scale: give either --scale or --units, not both")
     return options
 
 
-def _content(source: Any, options: Settings) -> Any:
+def _content(source: Any, options: Settings) -> Table | xr.Dataset:
+    """This returns the rows of trajectories, or gridded data."""
+    columns = options["columns"]
     if isinstance(source, pd.DataFrame):
-        return collected(sheet_of(source), options["columns"])
+        return collected(sheet_of(source), columns)
     if isinstance(source, str | os.PathLike):
-        return read_any(Path(source), options["format"], options["fps"], options["columns"])
+        return read_any(Path(source), columns)
     if not isinstance(source, xr.Dataset):
         raise InputError(f"expected a path, a DataFrame or a Dataset, not {type(source).__name__}")
-    sheet = sheet_in_dataset(source, options["columns"])
-    return collected(sheet, options["columns"]) if sheet else source
+    return table_or_grid(decoded(source), columns)
 
 
 def _from_tracks(tracks: Tracks, options: Settings, notes: list[str]) -> xr.Dataset:
-    grid, smoothing = framed(
-        tracks, *(options[key] for key in ("grid", "region", "time", "smoothing"))
-    )
+    grid, smoothing = framed(tracks, options)
     data = observation_of(tracks, grid, smoothing)
     notes.append(f"the tracks run from {tracks.time.min():g} to {tracks.time.max():g} s")
     notes.append(f"smoothed over {smoothing:.3g} m")
-    notes.append(
-        f"{int((data['visits'] == 0).sum()):,} of {data['visits'].size:,} cells are never visited"
-    )
+    unvisited = int((data["visits"] == 0).sum())
+    notes.append(f"{unvisited:,} of {data['visits'].size:,} cells are never visited")
     return described(with_tracks(data, tracks, grid, notes))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from imfg.errors import InputError
 from imfg.grid import Array, Grid
 from imfg.support.limits import check_size
+from imfg.support.settings import Settings
 from imfg.tracks import Tracks
 
 _CELLS, _STEPS = 40, 16  # cells along the longer side
@@ -67,18 +68,14 @@ def _refinement(tracks: Tracks, in_view: float) -> float:
     return float(np.clip((tracks.people / _BUSY) ** 0.25, 1, _MOST_REFINED)) if is_stream else 1.0
 
 
-def framed(
-    tracks: Tracks,
-    grid: Sequence[int] | None,
-    region: Sequence[float] | None,
-    time: Sequence[float] | None,
-    smoothing: float | None,
-) -> tuple[Grid, float]:
+def framed(tracks: Tracks, options: Settings) -> tuple[Grid, float]:
+    """This returns the grid, and the width of the smoothing."""
+    grid, region, smoothing = options["grid"], options["region"], options["smoothing"]
     dimension = len(tracks.position)
     for name, given, count in (("grid", grid, dimension + 1), ("region", region, 2 * dimension)):
         if given and len(given) != count:
             raise InputError(f"{name}: these tracks are {dimension}D, so give {count} numbers")
-    start, end, crowd = _window(tracks, time)
+    start, end, crowd = _window(tracks, options["time"])
     low, high = tracks.position.min(axis=1), tracks.position.max(axis=1)
     if region:
         low, high = np.reshape(region, (-1, 2))[::-1].T

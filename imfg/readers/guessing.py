@@ -7,12 +7,16 @@ import numpy as np
 import pandas as pd
 
 from imfg.errors import InputError
-from imfg.readers.columns import ROLES, Column, Reading, as_option, listed, role_of
+from imfg.readers.columns import ROLES, Column, Reading, as_option, is_wide, listed, role_of
 
 MOST_DOUBLES = 0.02  # the share of rows that may give a second position for an id and time
-_BETTER, _POOR = 0.7, 0.5  # a misfit as a share of another, and one that is not worth showing
-_COLUMNS_TRIED = 12
+_BETTER = 0.7  # a misfit must be this share of another to be preferred
+_POOR = 0.5  # a misfit at which steps are half as long as the crowd is wide
+_COLUMNS_TRIED = 12  # every pair of them is tried as id and clock
 _EXAMPLE = "--columns id,frame,x,y by position, or --columns id=NAME,time=NAME,x=NAME,y=NAME"
+_FLAG = r"^$|lost|valid|visible|tracked|detected|missing"
+_STEP_END = ("end_time", "end_x", "end_y")
+_VATIC = ("id", "x", "y", "x", "y", "frame", "lost")  # boxes, as in the Stanford Drone data
 
 
 class _Sample:
@@ -85,30 +89,72 @@ class _Sample:
 
 
 def _hints(column: Column) -> set[str]:
-    """The roles that any word of the heading would have."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", column.name)
-    return {role for role in (column.role, *map(role_of, words)) if role}
+    """These are the roles that any word of the heading would have."""
+    return {role for role in (column.role, *map(role_of, column.words)) if role}
+
+
+def _wide(columns: list[Column]) -> Reading:
+    """The nth x goes with the nth y. Headings that could mean something else get a message."""
+    reading = {axis: [c for c in columns if c.axis == axis] for axis in "xy"}
+    xs = reading["x"]
+    words = pd.DataFrame([column.words for column in xs]).fillna("")
+    levels = [level for level, count in words.nunique().items() if 1 < count < len(xs)]
+    if len(levels) > 1:
+        parts = [word for word in words.loc[0, levels] if word.isalpha()]
+        part = parts[-1] if parts else "NAME"
+        raise InputError(
+            f"x: the columns {listed(xs[:6])} may hold several points of each person; choose one, "
+            f"as with --columns 'x=*{part}*,y=*{part}*', or make each a person with 'x=*,y=*'"
+        )
+    owners = [[sorted(set(c.words) - {axis}) for c in reading[axis]] for axis in "xy"]
+    if owners[0] != owners[1] and sorted(owners[0]) == sorted(owners[1]):
+        reading["y"] = [reading["y"][owners[1].index(owner)] for owner in owners[0]]
+    if not reading["y"] and len(xs) == 2:
+        raise InputError(
+            f"x: {listed(xs)} may be two people on a line, or x and y; give --columns 'x=*' or "
+            f"--columns x={xs[0].place + 1},y={xs[1].place + 1}"
+        )
+    for axis, word in (("x", "lon"), ("y", "lat")):
+        reading[axis] = [c.meaning(word) if word in _hints(c) else c for c in reading[axis]]
+    return reading
+
+
+def _box(columns: list[Column]) -> Reading:
+    """The centre of a detector's box is the position."""
+    named = {column.role: [column] for column in columns}
+    if {"left", "top", "width", "height"} <= named.keys():
+        return {"x": named["left"], "y": named["top"], **{r: named[r] for r in ("width", "height")}}
+    corners = {axis: [c for c in columns if c.axis == axis] for axis in "xy"}
+    for own in corners.values():
+        marks = set(own[0].words) ^ set(own[1].words) if len(own) == 2 else None
+        if marks not in ({"min", "max"}, {"1", "2"}, {"tl", "br"}):
+            return {}
+    return corners
 
 
 def _by_headings(columns: list[Column], given: Reading, sample: _Sample) -> Reading:
-    taken = {column.place for mine in given.values() for column in mine}
-    offers = {
-        role: [c for c in columns if c.role == role and c.place not in taken]
-        for role in (*ROLES, "date")
-        if role not in given
-    }
+    taken = {column.place for own in given.values() for column in own}
+    free = [column for column in columns if column.place not in taken]
     reading = dict(given)
-    for role, mine in offers.items():
-        lengths = [c for c in mine if not (c.unit or "").startswith(("deg", "px", "pix"))]
-        mine = [c for c in mine if c.name.lower() == role] or lengths or mine
-        differ = any(not sample.values[c.place].equals(sample.values[mine[0].place]) for c in mine)
+    if "x" not in given and not given.get("id") and is_wide(free):
+        reading = _wide(free) | reading
+    elif "x" not in given and not any(column.role == "x" for column in free):
+        reading = _box(free) | reading
+    roles = [role for role in (*ROLES[:6], "lost", "date") if role not in reading]
+    offers = {role: [column for column in free if column.role == role] for role in roles}
+    for role, own in offers.items():
+        lengths = [c for c in own if not (c.unit or "").startswith(("deg", "px", "pix"))]
+        own = [c for c in own if c.name.lower() == role] or lengths or own
+        differ = any(not sample.values[c.place].equals(sample.values[own[0].place]) for c in own)
         if differ and role in ("frame", "time", "x", "y"):
             raise InputError(
-                f"{role}: could be any of the columns {listed(mine)}; choose one, as with "
-                f"--columns {role}={mine[0].place + 1}"
+                f"{role}: could be any of the columns {listed(own)}; choose one, as with "
+                f"--columns {role}={own[0].place + 1}"
             )
-        reading |= {role: mine[:1]} if mine else {}
-    date, time = reading.pop("date", []), reading.get("time", [])
+        if own:
+            reading[role] = own[:1]
+    date = reading.pop("date", [])
+    time = reading.get("time", [])
     if date and "time" in offers and all(sample.is_text[c.place] for c in date + time):
         reading["time"] = date + time
     if len(offers.get("id", [])) > 1 and not _missing(reading, []):
@@ -121,14 +167,30 @@ def _by_headings(columns: list[Column], given: Reading, sample: _Sample) -> Read
 def _missing(reading: Reading, columns: list[Column]) -> str | None:
     if not (reading.get("frame") or reading.get("time")):
         return "frame or time"
+    for role in ("id", "x"):
+        if not reading.get(role):
+            return role
     # Only a table with nothing else in it is taken as 1D; elsewhere y has a name that we missed.
-    is_1d = "y" in reading or len(columns) <= sum(len(reading.get(r, [])) for r in ROLES[:4])
-    return next((r for r in ("id", "x") if not reading.get(r)), None if is_1d else "y")
+    is_bare = len(columns) <= sum(len(reading.get(role, [])) for role in ROLES[:4])
+    return None if "y" in reading or is_bare else "y"
+
+
+def _has_boxes(sample: _Sample) -> bool:
+    """VATIC writes an id, two corners, a frame, three flags and a label."""
+    if len(sample.values) < 10 or not sample.is_text[9]:
+        return False
+    left, top, right, bottom = sample.values[1:5]
+    has_flags = all(flag.isin([0, 1]).all() for flag in sample.values[6:9])
+    return bool(has_flags and (left <= right).all() and (top <= bottom).all())
 
 
 def by_habit(columns: list[Column], rows: pd.DataFrame, notes: list[str]) -> Reading:
-    """For columns with no names."""
+    """Columns with no names are read in the usual order, unless another fits the rows better."""
     sample = _Sample(rows)
+    if _has_boxes(sample):
+        notes.append(f"the rows are boxes, whose centres are read by --columns {','.join(_VATIC)}")
+        notes.append("the boxes' labels are not used, so every kind of object is counted")
+        return {r: [c for c, its in zip(columns, _VATIC, strict=False) if its == r] for r in _VATIC}
     reading = {role: [c] for role, c in zip(("id", "frame", "x", "y"), columns, strict=False)}
     misfit, best = sample.likeliest(columns, {})
     if len(columns) < 4:
@@ -142,25 +204,48 @@ def by_habit(columns: list[Column], rows: pd.DataFrame, notes: list[str]) -> Rea
     else:
         notes.append("the columns have no known names, so they are taken as id, frame, x, y")
         return reading
+    # The MOT Challenge's files have a frame, an id, a box's corner and size, and 3 or 4 more.
+    if len(columns) in (9, 10) and best.get("id") == columns[1:2] and best.get("frame"):
+        corner = {"x": columns[2:3], "y": columns[3:4]}
+        if (sample.values[4] >= 1).all() and (sample.values[5] >= 1).all():
+            best |= corner | {"width": columns[4:5], "height": columns[5:6]}
     advice = f"they fit {as_option(best)}" if best else f"give {_EXAMPLE}"
     raise InputError(f"the columns have no known names, and {cause}; {advice}")
 
 
+def _checked_wide(reading: Reading, columns: list[Column], sample: _Sample) -> Reading:
+    """A first column with no known name counts the frames, if it holds whole numbers."""
+    if len(reading.get("y") or reading["x"]) != len(reading["x"]):
+        raise InputError(f"y: needs one column for each of {listed(reading['x'])}; see --columns")
+    first = columns[0]
+    is_taken = any(first.place == column.place for own in reading.values() for column in own)
+    if not (is_taken or reading.get("frame") or reading.get("time")):
+        if sample.is_text[0] or not sample.is_whole(first):
+            raise InputError(f"time: no such column among {listed(columns)}; give --columns time=1")
+        reading["frame"] = [first]
+    return {role: own for role, own in reading.items() if own}
+
+
 def chosen(columns: list[Column], rows: pd.DataFrame, given: Reading, notes: list[str]) -> Reading:
-    """What was given is never doubted."""
+    """The headings supply the roles that were not given. What was given is never doubted."""
     sample = _Sample(rows)
     reading = _by_headings(columns, given, sample)
+    if not reading.get("id") and len(reading.get("x", [])) > 1:
+        notes.append(f"each person has columns of their own, from {reading['x'][0].label} on")
+        return _checked_wide(reading, columns, sample)
     if missing := _missing(reading, columns):
-        best = sample.likeliest(columns, {r: c for r, c in reading.items() if c and r != "z"})[1]
+        kept = {role: own for role, own in reading.items() if own and role != "z"}
+        best = sample.likeliest(columns, kept)[1]
         advice = f"the data fit {as_option(best)}" if best else f"give {_EXAMPLE}"
+        if missing == "y":
+            advice += ". For tracks along a line, add y=_ to --columns"
         cause = "is not in --columns, for" if missing in given else "no such column among"
-        line = ". For tracks along a line, add y=_ to --columns" * (missing == "y")
-        raise InputError(f"{missing}: {cause} {listed(columns)}; {advice}{line}")
-    height = reading.get("z")
-    if height and "y" not in given and sample.is_height(*reading["x"], *reading["y"], *height):
+        raise InputError(f"{missing}: {cause} {listed(columns)}; {advice}")
+    axes = [reading[axis][0] for axis in "xyz" if reading.get(axis)]
+    if len(axes) == 3 and "y" not in given and sample.is_height(*axes):
         raise InputError(
-            f"y: the crowd is flat along {reading['y'][0].label}, which looks like a height; the "
-            f"data fit {as_option(reading | {'y': height, 'z': []})}"
+            f"y: the crowd is flat along {axes[1].label}, which looks like a height; the "
+            f"data fit {as_option(reading | {'y': axes[2:], 'z': []})}"
         )
     if "id" not in given and (own := sample.misfit(reading)) > _POOR:
         misfit, best = sample.likeliest(columns, given | {a: reading.get(a, []) for a in "xy"})
@@ -173,14 +258,20 @@ def chosen(columns: list[Column], rows: pd.DataFrame, given: Reading, notes: lis
             )
     reading = {role: reading[role] for role in ROLES if reading.get(role)}
     notes.append(f"read as {as_option(reading | {'z': []})}")
+    ends = {column.role: [column] for column in columns if column.role in _STEP_END}
+    if len(ends) == 3 and {"time", "y"} <= reading.keys() and "start" in reading["x"][0].words:
+        reading |= {role: ends[role] for role in _STEP_END}
     return reading
 
 
 def ignored_meanings(columns: list[Column], reading: Reading, rows: pd.DataFrame) -> list[str]:
     """Warnings of the unused columns that may change what the rows mean."""
-    taken, notes = {column.place for mine in reading.values() for column in mine}, []
-    for column in (column for column in columns if column.place not in taken):
-        is_flag = re.search(r"^$|lost|valid|visible|tracked|detected|missing", column.name.lower())
+    taken = {column.place for own in reading.values() for column in own}
+    notes = []
+    for column in columns:
+        if column.place in taken:
+            continue
+        is_flag = "lost" not in reading and re.search(_FLAG, column.name.lower())
         found = rows.iloc[:, column.place].dropna()
         if column.role == "floor" and (count := found.nunique()) > 1:
             notes.append(

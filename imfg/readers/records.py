@@ -1,6 +1,7 @@
 """Trajectories in named arrays or in a dataset, laid out as rows."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -12,20 +13,19 @@ import xarray as xr
 from imfg.errors import InputError
 from imfg.io.names import standard_name
 from imfg.readers.columns import Column, column_headed, names_columns, roles_in
-from imfg.readers.containers import Arrays
-from imfg.readers.tables import Sheet, sheet_of
+from imfg.readers.containers import Arrays, has_named_axes
+from imfg.readers.tables import Sheet, Table, collected, sheet_of
 from imfg.readers.text import length_unit_in
 from imfg.support.limits import check_rows
 
-_WIDEST_MATRIX = 20
-_CF_ROLES = {
-    "trajectory_id": "id",
-    "time": "time",
-    "longitude": "lon",
-    "latitude": "lat",
-    "projection_x_coordinate": "x",
-    "projection_y_coordinate": "y",
-    **{"T": "time", "X": "x", "Y": "y", "degrees_east": "lon", "degrees_north": "lat"},
+_WIDEST_MATRIX = 20  # columns; a wider matrix is no table of rows
+_CF_ROLES = {  # by `cf_role`, `standard_name`, `units` or `axis`
+    "id": "trajectory_id",
+    "time": "time|T",
+    "lon": "longitude|degrees?_?(east|E)",
+    "lat": "latitude|degrees?_?(north|N)",
+    "x": "projection_x_coordinate|X",
+    "y": "projection_y_coordinate|Y",
 }
 
 
@@ -85,13 +85,39 @@ def _rows_of_cells(cells: Arrays) -> pd.DataFrame:
     return frame.reset_index(drop=True) if "id" in map(_role, frame) else frame.reset_index("id")
 
 
-def sheet_in_arrays(arrays: Arrays, option: Any) -> Sheet | None:
-    """None if they are gridded data."""
+def _with_named_axes(data: xr.Dataset) -> xr.Dataset | None:
+    """Positions may be matrices of frames by people, or one array of frames by people by two."""
+    named = {_role(name): variable.squeeze() for name, variable in data.variables.items()}
+    blocks = [v for v in data.variables.values() if v.ndim == 3 and v.shape[2] == 2]
+    if "x" not in named and len(blocks) == 1:
+        named |= {"x": blocks[0][..., 0], "y": blocks[0][..., 1]}
+    x = named.get("x")
+    if x is None or x.ndim != 2 or x.shape != named.get("y", x).shape or x.dtype.kind == "O":
+        return None
+    role = "frame" if "frame" in named else "time"
+    clock = named.get(role)
+    if clock is None or clock.shape not in (x.shape, x.shape[:1], x.shape[1:]):
+        role, clock = "frame", xr.Variable("row", np.arange(max(x.shape)))
+    is_upright = clock.shape == x.shape[:1]
+    if clock.ndim == 2:  # it rises along the frames
+        is_upright = np.argmax([np.mean(np.diff(clock, axis=axis) > 0) for axis in (0, 1)]) == 0
+    dimensions = ("row", "id") if is_upright else ("id", "row")
+    found = {role: clock} | {axis: named[axis] for axis in "xy" if axis in named}
+    return xr.Dataset(
+        {n: (dimensions if v.ndim == 2 else "row", v.values, v.attrs) for n, v in found.items()}
+    )
+
+
+def _sheet_in_arrays(data: xr.Dataset, option: Any) -> Sheet | None:
+    arrays = {str(name): variable.values for name, variable in data.variables.items()}
+    scalars = {name: value.item() for name, value in arrays.items() if value.size == 1}
     many = {name: np.squeeze(value) for name, value in arrays.items() if np.size(value) > 1}
     kinds = {standard_name(name.rpartition(".")[2]) for name in many} | roles_in(option)
     kinds |= {"id" for name, value in many.items() if value.ndim == 1 and _role(name) == "id"}
     if "id" not in kinds and ("density" in kinds or "rhotilde_cell" in arrays):
         return None
+    if (by_person := _with_named_axes(data)) is not None:
+        return _sheet_in_named(by_person.assign_attrs(scalars), "id")
     tables = {n: {f: v[f] for f in v.dtype.names} for n, v in many.items() if v.dtype.names}
     cells = {n: v for n, v in many.items() if v.dtype == object and np.size(v.flat[0]) > 1}
     tables |= {", ".join(cells): cells} if len({v.size for v in cells.values()}) == 1 else {}
@@ -112,22 +138,31 @@ def sheet_in_arrays(arrays: Arrays, option: Any) -> Sheet | None:
     )
     if frame.shape[1] < 3 or (is_field and "id" not in {*kinds, *map(_role, frame)}):
         return None
-    frame.attrs = {name: np.squeeze(v).item() for name, v in arrays.items() if np.size(v) == 1}
+    told = [data[name].attrs for name in used]
+    frame.attrs = {k: v for own in told for k, v in own.items() if k != "units" or len(told) == 1}
+    frame.attrs |= scalars
     sheet = sheet_of(frame)
-    sheet.unit = sheet.unit or length_unit_in(str(arrays.get("x_description", "")))
+    # A Jülich file describes each column in an attribute of that name.
+    sheet.unit = sheet.unit or length_unit_in(str(frame.attrs.get("x", "")))
+    for place, name in enumerate(frame.columns):
+        if name in data.variables:
+            sheet.columns[place] = _described(name, data.variables[name], place)
     if unused := [name for name in many if name not in used]:
         has_rival = any(many[name].shape[1:] == frame.shape[1:] for name in unused)
-        origin = "warning: " * has_rival + f"rows from {', '.join(sorted(used))}"
-        sheet.notes.append(f"{origin}; not used: {', '.join(unused)}")
+        note = f"rows from {', '.join(sorted(used))}; not used: {', '.join(unused)}"
+        sheet.notes.append(f"warning: {note}" if has_rival else note)
     return sheet
 
 
 def _described(name: Any, variable: xr.Variable, place: int = 0) -> Column:
-    column, told = column_headed(name, place), variable.attrs
-    column = column._replace(unit=str(told["units"])) if told.get("units") else column
-    keys = ("cf_role", "standard_name", "units", "axis")
-    roles = [role for key in keys if (role := _CF_ROLES.get(str(told.get(key))))]
-    return column.meaning(roles[0]) if roles else column
+    column = column_headed(name, place)
+    if variable.attrs.get("units"):
+        column = column._replace(unit=str(variable.attrs["units"]))
+    for key in ("cf_role", "standard_name", "units", "axis"):
+        for role, form in _CF_ROLES.items():
+            if re.fullmatch(form, str(variable.attrs.get(key))):
+                return column.meaning(role)
+    return column
 
 
 def _unragged(data: xr.Dataset) -> xr.Dataset:
@@ -152,8 +187,8 @@ def _unragged(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
-def sheet_in_dataset(data: xr.Dataset, option: Any) -> Sheet | None:
-    """None unless it holds trajectories: positions that are no dimensions."""
+def _sheet_in_named(data: xr.Dataset, option: Any) -> Sheet | None:
+    """Trajectories have positions that are no dimensions."""
     roles = {_described(n, v).role for n, v in data.variables.items() if n not in data.dims}
     is_declared = str(data.attrs.get("featureType")).lower() == "trajectory"
     names = (standard_name(str(name).rpartition(".")[2]) for name in data)
@@ -163,7 +198,7 @@ def sheet_in_dataset(data: xr.Dataset, option: Any) -> Sheet | None:
     is_tracks = is_declared or "id" in roles_in(option) or ("x" in roles and not has_density)
     if not (is_tracks and data.variables):
         return None
-    data = _unragged(xr.decode_cf(data))
+    data = _unragged(xr.decode_cf(data, decode_times=False))  # this joins the letters of ids
     x = max(data.variables.items(), key=lambda v: (_described(*v).role == "x", v[1].size))[1]
     check_rows(math.prod(x.shape))
     data = data.drop_dims([dim for dim in data.dims if dim not in x.dims])
@@ -175,3 +210,9 @@ def sheet_in_dataset(data: xr.Dataset, option: Any) -> Sheet | None:
         frame["id"] = frame[x.dims[0]] if x.ndim > 1 else 0
         columns.append(Column(len(columns), "id", "id"))
     return replace(sheet_of(frame), columns=columns)
+
+
+def table_or_grid(data: xr.Dataset, option: Any) -> Table | xr.Dataset:
+    """This returns the trajectories in decoded data, or else the data themselves."""
+    sheet = (_sheet_in_named if has_named_axes(data) else _sheet_in_arrays)(data, option)
+    return collected(sheet, option) if sheet else data

@@ -1,4 +1,4 @@
-"""A trajectory table's columns as arrays, whatever it was read from."""
+"""A table's columns as arrays with a row for each person and time, whatever it was read from."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from imfg.errors import InputError
+from imfg.readers.clock import frame_rates, seconds_of
 from imfg.readers.columns import Column, Reading, column_headed, given_columns
-from imfg.readers.dates import seconds_of
 from imfg.readers.guessing import by_habit, chosen, ignored_meanings
 from imfg.support.limits import check_rows
 
-_ROWS_SAMPLED, _CHUNK_VALUES = 20_000, 4_000_000
+MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
+_ROWS_SAMPLED = 20_000
+_CHUNK_VALUES = 4_000_000  # 32 MB as numbers
 
 
 @dataclass
 class Sheet:
-    """Rows whose meaning is still open. `chunks` takes a size, and the places to keep as text."""
+    """These are rows whose meaning is open. `chunks` takes a size, and the places kept as text."""
 
     columns: list[Column]
     chunks: Callable[[int, list[int]], Iterator[pd.DataFrame]]
@@ -38,6 +40,7 @@ class Table:
     units: dict[str, str | None]
     rates: list[float]
     height: float  # the range of z
+    is_clock_given: bool  # by the option `columns`
     notes: list[str]
 
 
@@ -46,14 +49,14 @@ def sheet_of(frame: pd.DataFrame) -> Sheet:
     told = {str(key).lower(): value for key, value in frame.attrs.items()}
     if frame.index.dtype.kind in "mM" and not frame.index.name:
         frame = frame.rename_axis("time")
-    frame = frame.reset_index([n for n in frame.index.names if n and n not in frame.columns])
-    stated = [np.ravel(told[key]) for key in ("fps", "frame_rate", "framerate") if key in told]
-    rates = {float(r) for rate in stated for r in pd.to_numeric(rate, errors="coerce") if r == r}
+    levels = [name for name in frame.index.names if name and name not in frame.columns]
+    frame = frame.reset_index(levels)
+    stated = [f"{key}: {value}" for key in told for value in np.ravel(told[key])[:2]]
     unit = told.get("units", told.get("unit"))
     return Sheet(
         [column_headed(heading, place) for place, heading in enumerate(frame.columns)],
         lambda size, _: (frame.iloc[n : n + size] for n in range(0, len(frame), size)),
-        sorted(rates),
+        frame_rates("\n".join(text for text in stated if text.startswith(("fps", "frame")))),
         None if unit is None else str(unit),
     )
 
@@ -63,8 +66,9 @@ def _text(cells: pd.Series) -> pd.Series:
 
 
 def _refuse_unread(role: str, numbers: Any, cells: pd.Series, before: int, wanted: str) -> None:
-    if (is_bad := np.isnan(numbers) & cells.notna().to_numpy(bool)).any():
-        row = int(is_bad.argmax())
+    is_unread = np.isnan(numbers) & cells.notna().to_numpy(bool)
+    if is_unread.any():
+        row = int(is_unread.argmax())
         raise InputError(
             f"{role}: {str(cells.iloc[row])[:40]!r} in row {before + row + 1} of the data is not "
             f"{wanted}; mend it or, if this is the wrong column, give --columns"
@@ -74,7 +78,8 @@ def _refuse_unread(role: str, numbers: Any, cells: pd.Series, before: int, wante
 def _numbers(cells: pd.Series, decimal: str) -> Any:
     if cells.dtype.kind not in "fiub":
         text = _text(cells)
-        text = text.str.translate(str.maketrans(",.", ".,")) if decimal == "," else text
+        if decimal == ",":
+            text = text.str.translate(str.maketrans(",.", ".,"))
         cells = pd.to_numeric(text, errors="coerce")
     return cells.to_numpy(float, na_value=np.nan)
 
@@ -91,9 +96,72 @@ def _is_dated(sample: pd.DataFrame, reading: Reading, decimal: str) -> bool:
     return cells.dtype.kind in "mM" or np.isnan(_numbers(cells, decimal)).sum() > len(cells) / 2
 
 
+def _checked_numbers(role: str, cells: pd.Series, decimal: str, before: int) -> Any:
+    numbers = _numbers(cells, decimal)
+    if cells.dtype.kind not in "fiub":
+        _refuse_unread(role, numbers, _text(cells), before, "a number")
+    return numbers
+
+
+def _read_columns(sheet: Sheet, reading: Reading, is_dated: bool) -> tuple[Any, list[Any], Any]:
+    """This returns each role's values, the ids' names, and some thousand rows of each chunk."""
+    parts: dict[str, list[Any]] = {role: [] for role in reading if role != "z"}
+    places: dict[Any, int] = {}
+    thinned = []
+    rows = 0
+    as_text = [column.place for column in reading.get("id", [])]
+    for chunk in sheet.chunks(_CHUNK_VALUES // len(sheet.columns), as_text):
+        check_rows((rows + len(chunk)) * len(reading["x"]))
+        thinned.append(chunk.iloc[:: len(chunk) // 5000 * 2 + 1].copy())  # an odd stride
+        for role, own in parts.items():
+            if role in ("x", "y"):
+                each = [chunk.iloc[:, column.place] for column in reading[role]]
+                own.append(np.array([_checked_numbers(role, c, sheet.decimal, rows) for c in each]))
+                continue
+            cells = _joined(chunk, reading[role])
+            if role == "id":
+                codes, names = pd.factorize(cells)
+                names = (" ".join(n.split()) if isinstance(n, str) else n for n in names)
+                known = [places.setdefault(name, len(places)) for name in names]
+                own.append(np.array([*known, -1], np.int32)[codes])
+            elif role == "lost":
+                own.append(_text(cells).str.fullmatch(r"(?i)1([.,]0*)?|true|yes").fillna(False))
+            elif role == "time" and is_dated:
+                own.append(cells if cells.dtype.kind in "mM" else _text(cells))
+            else:
+                own.append(_checked_numbers(role, cells, sheet.decimal, rows))
+        rows += len(chunk)
+    values = {"time": pd.concat(parts.pop("time"), ignore_index=True)} if is_dated else {}
+    values |= {role: np.concatenate(parts.pop(role), axis=-1) for role in list(parts)}
+    return values, list(places), pd.concat(thinned)
+
+
+def _by_person(values: dict[str, Any]) -> dict[str, Any]:
+    """The rows of a wide table are repeated for each person. With no clock, they are frames."""
+    people, rows = values["x"].shape
+    if "time" not in values:
+        values.setdefault("frame", np.arange(float(rows)))
+    long = {role: np.broadcast_to(own, (people, rows)).ravel() for role, own in values.items()}
+    return long | {"id": np.arange(people).repeat(rows)}
+
+
+def _with_step_ends(values: dict[str, Any]) -> dict[str, Any]:
+    """The end of a footstep is a position too, unless the next step starts at that moment."""
+    order = np.lexsort((values["time"], values["id"]))
+    is_followed = np.diff(values["id"][order]) == 0
+    is_followed &= values["time"][order[1:]] <= values["end_time"][order[:-1]] + 1e-6
+    rows = order[~np.append(is_followed, False)]
+    roles = [role for role in values if not role.startswith("end_")]
+    return {r: np.append(values[r], values.get(f"end_{r}", values[r])[rows]) for r in roles}
+
+
 def collected(sheet: Sheet, option: Any) -> Table:
-    notes, sample = list(sheet.notes), next(sheet.chunks(_ROWS_SAMPLED, []), pd.DataFrame())
-    if sample.empty:
+    """This chooses what the columns mean, and reads them."""
+    notes = list(sheet.notes)
+    sample = next(
+        sheet.chunks(min(_ROWS_SAMPLED, _CHUNK_VALUES // (len(sheet.columns) + 1)), []), None
+    )
+    if sample is None or sample.empty or not sheet.columns:
         raise InputError("holds no rows")
     given = given_columns(option, sheet.columns) if option else {}
     if given or (any(column.name for column in sheet.columns) and not sheet.may_be_title):
@@ -101,42 +169,29 @@ def collected(sheet: Sheet, option: Any) -> Table:
     else:
         reading = by_habit(sheet.columns, sample, notes)
     is_dated = _is_dated(sample, reading, sheet.decimal)
-    parts: dict[str, list[Any]] = {role: [] for role in reading if role != "z"}
-    places: dict[Any, int] = {}
-    rows, thinned = 0, []
-    for chunk in sheet.chunks(
-        _CHUNK_VALUES // len(sheet.columns), [column.place for column in reading["id"]]
-    ):
-        check_rows(rows + len(chunk))
-        thinned.append(chunk.iloc[:: len(chunk) // 5000 * 2 + 1].copy())
-        for role, mine in parts.items():
-            cells = _joined(chunk, reading[role])
-            if role == "id":
-                codes, names = pd.factorize(cells)
-                names = (" ".join(n.split()) if isinstance(n, str) else n for n in names)
-                known = [places.setdefault(name, len(places)) for name in names]
-                mine.append(np.array([*known, -1], np.int32)[codes])
-            elif role == "lost":
-                mine.append(_text(cells).str.fullmatch(r"(?i)1([.,]0*)?|true|yes").fillna(False))
-            elif role == "time" and is_dated:
-                mine.append(cells if cells.dtype.kind in "mM" else _text(cells))
-            else:
-                mine.append(_numbers(cells, sheet.decimal))
-                if cells.dtype.kind not in "fiub":
-                    _refuse_unread(role, mine[-1], _text(cells), rows, "a number")
-        rows += len(chunk)
-    units = {role: mine[0].unit for role, mine in reading.items()}
-    dates = pd.concat(parts.pop("time"), ignore_index=True) if is_dated else None
-    values = {role: np.concatenate(parts.pop(role)) for role in list(parts)}
-    if dates is not None:
-        values["time"], units["time"] = seconds_of(dates, units["time"], values["id"], notes), "s"
-        _refuse_unread("time", values["time"], dates, 0, "a time like 2024-05-31 09:00:00.5")
+    values, names, sample = _read_columns(sheet, reading, is_dated)
+    units = {role: own[0].unit for role, own in reading.items()}
     shared = units["x"] or units.get("y") or sheet.unit
     units |= {axis: units.get(axis) or shared for axis in "xy"}
-    sample = pd.concat(thinned)
-    heights = pd.Series(
-        _numbers(_joined(sample, reading["z"]), sheet.decimal) if "z" in reading else [0]
-    )
+    if is_dated:
+        cells = values["time"]
+        person = values.get("id", np.zeros(len(cells)))
+        values["time"] = seconds_of(cells, units["time"], person, notes)
+        _refuse_unread("time", values["time"], cells, 0, "a time like 2024-05-31 09:00:00.5")
+        units["time"] = "s"
+    if "id" in values:
+        for axis, side in (("x", "width"), ("y", "height")):
+            if axis in values:
+                values[axis] = values[axis].mean(axis=0) + values.pop(side, 0) / 2
+    else:
+        names = [column.name or column.label for column in reading["x"]]
+        values = _by_person(values)
+    if "end_time" in values:
+        values = _with_step_ends(values)
+    height = 0.0
+    if "z" in reading:
+        heights = pd.Series(_numbers(_joined(sample, reading["z"]), sheet.decimal))
+        height = heights.quantile(0.98) - heights.quantile(0.02)
     notes += ignored_meanings(sheet.columns, reading, sample)
-    height = heights.quantile(0.98) - heights.quantile(0.02)
-    return Table(values, list(places), units, sheet.rates, height, notes)
+    is_clock_given = bool(given.get("time") or given.get("frame"))
+    return Table(values, names, units, sheet.rates, height, is_clock_given, notes)

@@ -6,7 +6,7 @@ import gzip
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,13 +14,14 @@ import pandas as pd
 
 from imfg.errors import InputError
 from imfg.io.units import factor
-from imfg.readers.columns import DURATION, LENGTH, Column, column_headed, names_columns
-from imfg.readers.tables import Sheet
+from imfg.readers.clock import frame_rates
+from imfg.readers.columns import DURATION, LENGTH, Column, column_headed, is_wide, names_columns
+from imfg.readers.tables import MISSING, Sheet
 
-_LINES_SNIFFED, _LONGEST_LINE = 2000, 100_000
+_LINES_SNIFFED = 2000
+_LONGEST_LINE = 1_000_000  # characters; enough for columns of some ten thousand people
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
 _COMMENT = re.compile(r'\s*"?\s*(#|%|//|\* )')
-_MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
 _SPACES = r"\s+"
 
 
@@ -107,12 +108,21 @@ def _heading_line(lines: list[str], delimiters: list[Any], delimiter: str) -> tu
     return place, plain.get(place, [])
 
 
-def _frame_rates(comments: str) -> list[float]:
-    comments = re.sub(r"(?<![\w.-])[\w.-]+\.[a-z]\w{1,3}\b", "", comments.lower())  # files' names
-    number, label = r"(\d+(?:[.,]\d+)?)", r"frame[ _-]?rate|(?<!\d)(?<!\d )fps|fps(?= ?[:=])"
-    found = re.findall(rf"(?:{label})[^\w\n-]*(?:is )?{number}", comments)
-    found = found or re.findall(rf"(?<![\w.-]){number} ?(?:fps|hz)\b", comments)
-    return sorted({float(rate.replace(",", ".")) for rate in found})
+def _stacked(lines: list[str], place: int, delimiter: str) -> tuple[int, list[Any]]:
+    """A wide table may have several rows of headings. This returns the last, and each column's."""
+    top = bottom = place
+    while (
+        top and not _COMMENT.match(lines[top - 1]) and len(_fields(lines[top - 1], delimiter)) > 2
+    ):
+        top -= 1
+    # The names may be numbers, so a row of headings is told by the lack of a time at its start.
+    if not column_headed(_fields(lines[place], delimiter)[0]).axis:
+        starts = ["".join(_fields(line, delimiter)[:1]) for line in lines[place + 1 : place + 6]]
+        bottom += next((n for n, start in enumerate(starts) if re.search(r"\d", start)), 0)
+    rows = pd.DataFrame([_fields(line, delimiter) for line in lines[top : bottom + 1]]).fillna("")
+    merged = rows.iloc[: place - top + (bottom > place), 1:]  # such a cell is written only once
+    rows.update(merged.mask(merged == "").ffill(axis=1))
+    return bottom, list(rows.T.itertuples(index=False, name=None))
 
 
 def length_unit_in(comments: str) -> str | None:
@@ -148,7 +158,7 @@ def _chunks(file: IO[str], skipped: int, **layout: Any) -> Iterator[pd.DataFrame
         yield from pd.read_csv(
             _WithoutComments(file, layout["sep"]),
             skipinitialspace=True,
-            na_values={n: [""] if n in layout["dtype"] else _MISSING for n in layout["names"]},
+            na_values={n: [""] if n in layout["dtype"] else MISSING for n in layout["names"]},
             keep_default_na=False,
             low_memory=False,
             **layout,
@@ -159,7 +169,21 @@ def _chunks(file: IO[str], skipped: int, **layout: Any) -> Iterator[pd.DataFrame
         raise InputError(f"the rows do not line up: {cause}") from None
 
 
+def _columns(headings: list[Any], rows: list[list[str]], may_lack_names: bool) -> list[Column]:
+    used = max((len(_without_empty_end(row)) for row in rows), default=0)
+    if headings and used == len(headings) + 1 and len({row[0] for row in rows}) == len(rows) > 2:
+        headings = ["", *headings]  # R gives the rows names, and no heading for them
+    if headings and used > len(headings) and not may_lack_names:
+        raise InputError(
+            f"a row has {used} fields under {len(headings)} headings; with decimal commas, "
+            "separate the fields by semicolons or tabs"
+        )
+    unnamed = [""] * (used - len(headings))
+    return [column_headed(heading, place) for place, heading in enumerate(headings + unnamed)]
+
+
 def sheet_in_text(file: IO[str]) -> Sheet:
+    """The layout is taken from the first lines, and pandas reads the rows."""
     lines = list(islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _LINES_SNIFFED))
     if any("\0" in line or len(line) >= _LONGEST_LINE for line in lines):
         raise InputError("is neither NetCDF, NPZ, MAT, HDF5, XLSX or Parquet, nor a table in text")
@@ -167,37 +191,37 @@ def sheet_in_text(file: IO[str]) -> Sheet:
     if not any(delimiters):
         raise InputError(
             "holds no rows of id, frame or time, x and y; numbers must be plain, with no units and "
-            "no separators between thousands. A simulator's file may need --format"
+            "no separators between thousands"
         )
     delimiter = max(filter(None, dict.fromkeys(delimiters)), key=delimiters.count)
     place, headings = _heading_line(lines, delimiters, delimiter)
+    is_comment = bool(_COMMENT.match(lines[place]))
+    merged = list[str](accumulate(headings, lambda before, field: field or before))
+    headings = _without_empty_end(headings)
+    if not is_comment and any(is_wide([*map(column_headed, row)]) for row in (headings, merged)):
+        place, headings = _stacked(lines, place, delimiter)
     rest = (n for n in range(place + 1, len(lines)) if delimiters[n] or not _is_remark(lines[n]))
     first = next(rest, len(lines)) if headings else delimiters.index(delimiter)
     rows = [_fields(line, delimiter) for line in lines[first:] if not _is_remark(line)]
     if delimiter == "\t" and all(all(row) for row in rows):
-        has_spaces = any(" " in field for row in rows for field in row)
-        if has_spaces and all(_NUMBER.fullmatch(p) for row in rows for f in row for p in f.split()):
-            delimiter, rows = _SPACES, [" ".join(row).split() for row in rows]
+        words = [" ".join(row).split() for row in rows]
+        if words != rows and all(_NUMBER.fullmatch(word) for row in words for word in row):
+            delimiter, rows = _SPACES, words
     has_commas = any("," in field and _NUMBER.fullmatch(field) for row in rows for field in row)
-    decimal, width = "," if has_commas else ".", max(map(len, [*rows, headings]))
-    used = max((len(_without_empty_end(row)) for row in rows), default=0)
-    headings = _without_empty_end(headings)
-    if headings and used > len(headings) and not _COMMENT.match(lines[place]):
-        raise InputError(
-            f"a row has {used} fields under {len(headings)} headings; with decimal commas, "
-            "separate the fields by semicolons or tabs"
-        )
-    unnamed = [""] * (used - len(headings))
-    columns = [column_headed(heading, n) for n, heading in enumerate(headings + unnamed)]
-    for line in lines[place + 1 : first] if headings else []:
-        if len(row := _fields(line.lstrip("#% "), delimiter)) >= len(headings):
-            columns = list(_with_units(columns, row))
-    comments = "".join(line for n, line in enumerate(lines) if n < first or _is_remark(line))
+    decimal = "," if has_commas else "."
+    columns = _columns(headings, rows, may_lack_names=is_comment)
+    if headings:
+        for line in lines[place + 1 : first]:
+            row = _fields(line.lstrip("#% "), delimiter)
+            if len(row) >= len(headings):
+                columns = list(_with_units(columns, row))
+    width = max([len(columns), *map(len, rows)])
 
     def chunks(size: int, as_text: list[int]) -> Iterator[pd.DataFrame]:
         layout = {"names": range(width), "dtype": dict.fromkeys(as_text, str), "chunksize": size}
         return _chunks(file, first, sep=delimiter, decimal=decimal, **layout)
 
-    may_be_title = delimiter == _SPACES and not any(column.role for column in columns)
-    rates, unit = _frame_rates(comments), length_unit_in(comments)
-    return Sheet(columns, chunks, rates, unit, decimal, may_be_title)
+    comments = "".join(line for n, line in enumerate(lines) if n < first or _is_remark(line))
+    may_be_title = delimiter == _SPACES and not any(c.role or c.axis for c in columns)
+    unit = length_unit_in(comments)
+    return Sheet(columns, chunks, frame_rates(comments), unit, decimal, may_be_title)

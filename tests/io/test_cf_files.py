@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import h5py
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -53,6 +54,9 @@ def both_ways(data, folder, **options):
         {"t": ("minutes", 1 / 60), "t_mid": ("ms", 1000)},
         {"flux_x": ("people/m/min", 60), "initial_density": ("1/cm^2", 1e-4)},
         {"density": ("ped/km2", 1e6)},
+        {"x": ("0.01 m", 100), "y": ("1e-3 meters", 1000), "x_face": ("10-2 m", 100)},
+        {"flux_x": ("m-1.min-1", 60), "flux_y": ("(0.5 m)-1 per s", 0.5), "t": ("s/25", 25)},
+        {"density": ("1/(100 m2)", 100), "initial_density": ("10^3 m**-2", 1e-3)},
     ],
 )
 def test_units_that_disagree_are_converted(clean, tmp_path, changes):
@@ -110,6 +114,8 @@ def test_times(clean, tmp_path, kind):
         ({"scale_factor": 1e-4}, "u2", 65535),
         ({"scale_factor": 1e-4, "valid_max": np.int16(30000)}, "i2", 30001),
         ({"scale_factor": 1e-4, "valid_max": 3.0}, "i2", 30010),
+        ({"scale_factor": 1e-4, "_Unsigned": "true", "valid_max": np.int16(-5)}, "i2", -3),
+        ({"missing_value": [-1.0, -2.0]}, "f8", -2),
         ({}, "f8", netCDF4.default_fillvals["f8"]),
     ],
 )
@@ -121,6 +127,38 @@ def test_values_that_are_not_valid_are_unobserved(clean, tmp_path, attributes, s
     found = both_ways(data, tmp_path)["density"]
     assert np.argwhere(found.isnull().values).tolist() == [[0, 1, 2, 3]]
     assert float(abs(found - clean["density"]).max()) < 1e-4
+
+
+@pytest.mark.parametrize("told", [{}, {"valid_min": np.uint16(1)}])
+def test_a_variable_that_names_its_fill_has_no_default_one(clean, tmp_path, told):
+    step = float(clean["density"].max()) / 65535
+    packed = np.round(clean["density"] / step).astype("u2")
+    data = clean.assign(density=packed.assign_attrs(told, scale_factor=step, _FillValue=0))
+    assert_same_crowd(both_ways(data, tmp_path), clean, 1e-4)
+
+
+def test_plain_hdf5_has_the_same_attributes(clean, tmp_path):
+    data = restated(clean, x=("cm", 100), t=("min", 1 / 60)).squeeze()
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name in (*FLOW, "t", "x", "y"):
+            file[name] = (data[name].values - 1) / 2
+            file[name].attrs.update(data[name].attrs, scale_factor=2.0, add_offset=1.0)
+    assert_same_crowd(imfg.convert(tmp_path / "a.h5"), clean)
+
+
+def test_netcdf_behind_a_user_block(clean, tmp_path):
+    clean.to_netcdf(path := tmp_path / "a.nc")
+    path.write_bytes(bytes(512) + path.read_bytes())
+    assert_same_crowd(imfg.convert(path), clean)
+
+
+def test_no_attribute_names_an_absent_variable():
+    crowd = smooth_crowd().copy(deep=True)
+    crowd = crowd.assign(crs=0, x_edges=(("x", "side"), np.add.outer(crowd["x"].values, [-1, 1])))
+    crowd["x"].attrs["bounds"] = "x_edges"
+    crowd["density"].attrs["grid_mapping"] = "crs: x y"
+    for made in (imfg.convert(crowd), imfg.forward(crowd), imfg.centred(crowd)):
+        assert not any(v.attrs.keys() & {"bounds", "grid_mapping"} for v in made.variables.values())
 
 
 def test_groups(clean, tmp_path):

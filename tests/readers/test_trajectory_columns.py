@@ -133,45 +133,6 @@ def test_degrees_become_metres(longitude):
         np.testing.assert_allclose(tracks.position.T - tracks.position[:, 0], expected, atol=1e-4)
 
 
-def dated(start, form):
-    moments = pd.Timestamp(start) + pd.to_timedelta(100 * TABLE["frame"], "ms")
-    return TABLE.drop(columns="frame").assign(time=moments.dt.strftime(form))
-
-
-@pytest.mark.parametrize(
-    "start", ["2022-03-04 12:00", "2022-03-04 23:59:59", "2022-12-31 23:59:59"]
-)
-@pytest.mark.parametrize(
-    "form",
-    [
-        "%d/%m/%Y %H:%M:%S.%f",
-        "%m/%d/%y %I:%M:%S.%f %p",
-        "%d.%m.%Y %H:%M:%S,%f",
-        "%d %b %Y %H:%M:%S.%f",
-        "%Y-%m-%dT%H:%M:%S.%f+01:00",
-        "%H:%M:%S.%f",
-    ],
-)
-def test_dates_whose_meaning_the_data_settle(start, form):
-    np.testing.assert_allclose(np.diff(read_tracks(dated(start, form)).time[:31]), 0.1, atol=1e-9)
-
-
-def test_dates_that_could_be_either_way():
-    later = dated("2022-03-05", "%d/%m/%Y %H:%M:%S.%f").assign(id=TABLE["id"] + 20)
-    table = pd.concat([dated("2022-03-04", "%d/%m/%Y %H:%M:%S.%f"), later])
-    assert "day_first or month_first" in refusal(table)
-    assert read_tracks(table, columns="day_first=time").time.max() == 86400 + 3
-    assert read_tracks(table, columns="month_first=time").time.max() == 30 * 86400 + 3
-
-
-def test_date_and_time_in_two_columns(saved):
-    table = dated("2022-03-04 23:59:59", "%Y-%m-%d %H:%M:%S.%f")
-    assert_same_crowd(converted(saved("id time x y", "id Date Time x y", table)), CLEAN)
-    path = saved("id time x y", "id Tag Uhr x y", table)
-    for columns in ("time=Tag+Uhr", "id,time,time,x,y"):
-        assert_same_crowd(converted(path, columns=columns), CLEAN)
-
-
 def test_lost_rows_are_left_out_and_other_flags_are_warned_of():
     stale = TABLE[TABLE["frame"] == 30].assign(frame=31, lost=True)
     table = pd.concat([TABLE.assign(lost=False), stale])
@@ -193,6 +154,47 @@ def test_untracked_detections_are_nobody(saved):
     with pytest.warns(UserWarning, match="90 rows of id -1"):
         assert_same_crowd(converted(saved("id frame x y", table=table), fps=FPS), CLEAN)
     assert read_tracks(TABLE.assign(id=-TABLE["id"]), fps=FPS).people == 12
+
+
+@pytest.mark.parametrize("label", ["NA", "None", "nan"])
+def test_a_missing_id_is_nobody(saved, label):
+    table = pd.concat([TABLE.assign(id="p" + TABLE["id"].astype(str)), TABLE[:9].assign(id=label)])
+    with pytest.warns(UserWarning, match=f"9 rows of id {label}"):
+        assert_same_crowd(converted(saved("id frame x y", table=table), fps=FPS), CLEAN)
+
+
+@pytest.mark.parametrize("point", [(0, 0), (-1, -1), (9999, 9999), (0, 48)])
+@pytest.mark.parametrize("frames", [[7], [0, 1, 2], [5, 6, 20], range(1, 30, 3)])
+def test_a_fixed_point_that_people_leap_to_means_lost(point, frames):
+    table = TABLE.assign(y=TABLE["y"] + 3)
+    is_lost = (table["id"] % 2 == 0) & table["frame"].isin(frames)
+    marked = table.copy()
+    marked.loc[is_lost, ["x", "y"]] = point
+    tracks = read_tracks(marked, fps=FPS)
+    np.testing.assert_array_equal(tracks.position, table[~is_lost][["y", "x"]].T)
+
+
+def test_a_point_that_everyone_walks_through_or_waits_at_is_a_position():
+    heading, radius = TABLE["id"] / 2, (TABLE["frame"] - TABLE["id"]) / FPS
+    radius = radius.mask(radius.between(0, 0.5), 0).mask(radius > 0.5, radius - 0.5)
+    table = TABLE.assign(x=radius * np.cos(heading), y=radius * np.sin(heading))
+    assert len(read_tracks(table, fps=FPS).time) == len(table)
+
+
+def test_stanford_drone_annotations_give_the_centres_that_are_not_lost(saved):
+    x, y = (100 * TABLE[axis] for axis in "xy")
+    boxes = TABLE.assign(a=x - 9, b=y - 20, c=x + 9, d=y + 20, lost=0, hidden=0, label='"Biker"')
+    boxes = pd.concat([boxes, boxes[boxes["frame"] == 0].assign(frame=-1, lost=1)])
+    path = saved("id a b c d frame lost hidden hidden label", table=boxes)
+    assert "--scale" in refusal(path, fps=FPS)
+    assert_same_crowd(converted(path, fps=FPS, scale=0.01), CLEAN)
+
+
+def test_the_advice_for_a_mot_file_takes_the_centres(saved):
+    boxes = TABLE.assign(x=TABLE["x"] - 1, y=TABLE["y"] - 2, w=2, h=4, score=1, none=-1)
+    path = saved("frame id x y w h score none none none", table=boxes)
+    columns = advised(refusal(path, fps=FPS))
+    assert_same_crowd(converted(path, fps=FPS, columns=columns), CLEAN)
 
 
 def test_a_few_double_positions_are_left_out():

@@ -174,14 +174,79 @@ SIMULATED = {
 @pytest.mark.parametrize(
     ("name", "options"),
     [(name, {"format": name}) for name in SIMULATED]
-    + [(name, {}) for name in SIMULATED if "json" not in name]
+    + [(name, {}) for name in SIMULATED]
     + [("vadere", {"format": "vadere", "fps": 2.5})],
 )
 def test_a_simulators_output_every_0_4_s_with_a_track_of_one_point(tmp_path, name, options):
-    if options:
-        pytest.importorskip("pedpy")
     (tmp_path / "walk").write_text(SIMULATED[name])
     tracks = read_tracks(tmp_path / "walk", notes := [], **options)
     np.testing.assert_allclose(tracks.time, 4 * TIMED["t"])
     np.testing.assert_allclose(tracks.position, TIMED[["y", "x"]].T, atol=1e-12)
     assert "1 tracks of one point are left out" in notes
+
+
+def test_pathfinder_in_feet(tmp_path):
+    (tmp_path / "walk").write_text(
+        "id,t,x,y\n,s,ft,ft\n" + rows(TIMED / [1, 1, 0.3048, 0.3048], ",")
+    )
+    assert_same_crowd(converted(tmp_path / "walk", format="pathfinder-csv"), CLEAN)
+
+
+def test_a_footsteps_end_is_a_position_unless_the_next_starts_then(tmp_path):
+    heading = "pedestrianId simTime endTime-PID1 startX-PID1 startY-PID1 endX-PID1 endY-PID1\n"
+    steps = "1 0 1 0 0 1 1\n1 1 2 1 1 2 1\n1 3 4 2 1 3 1\n2 0 1 5 0 5 1\n"
+    (tmp_path / "walk").write_text(heading + steps)
+    tracks = read_tracks(tmp_path / "walk")
+    assert tracks.time.tolist() == [0, 1, 2, 3, 4, 0, 1]
+    assert tracks.position[1].tolist() == [0, 1, 2, 2, 3, 5, 5]
+
+
+@pytest.mark.parametrize("user_block", [0, 512])
+def test_plain_hdf5_is_decoded_like_netcdf(tmp_path, user_block):
+    table = pd.concat([TIMED, TIMED[:2].assign(t=9, x=[-32.768, 32.0])])
+    with h5py.File(tmp_path / "walk.h5", "w", userblock_size=user_block) as file:
+        file["id"] = table["id"]
+        file["t"] = 25 * table["t"]
+        file["t"].attrs["units"] = np.bytes_("0.04 s since 2020-01-01")
+        file["x"] = np.round(1000 * table["x"]).astype("i2")
+        file["x"].attrs.update(scale_factor=[0.1], units="cm", valid_max=np.int16(30000))
+        file["x"].attrs["_FillValue"] = np.int16(-32768)
+        file["y"] = table["y"] / 0.3048
+        file["y"].attrs["units"] = "ft"
+    assert_same_crowd(converted(tmp_path / "walk.h5"), CLEAN, 1e-6)
+
+
+def test_a_matrix_has_its_rate_and_unit_as_attributes(tmp_path):
+    with h5py.File(tmp_path / "walk.h5", "w") as file:
+        file["run/data"] = TABLE * [1, 1, 100, 100]
+        file["run/data"].attrs["units"] = "cm"
+        file["run"].attrs["fps"] = "20/2"
+    assert_same_crowd(converted(tmp_path / "walk.h5"), CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("east", "north"), [("degree_E", "degree_N"), ("degreesE", "degrees_north")]
+)
+def test_degrees_as_cf_spells_them(east, north):
+    data = (
+        TIMED.rename(columns={"x": "a", "y": "b"})
+        .to_xarray()
+        .assign_attrs(featureType="trajectory")
+    )
+    data["a"] = (data["a"] / 111_319.5).assign_attrs(units=east)
+    data["b"] = (data["b"] / 110_574.3).assign_attrs(units=north)
+    moves = np.diff(read_tracks(data).position)
+    np.testing.assert_allclose(moves, np.diff(TIMED[["y", "x"]].T), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"t": np.arange(30) / FPS, "x": padded("x").T, "y": padded("y").T},
+        {"T": padded("t"), "X": padded("x"), "Y": padded("y")},
+        {"trajectories": np.dstack([padded("x").T, padded("y").T]), "frames_per_second": FPS},
+    ],
+)
+def test_arrays_with_a_column_for_each_person(tmp_path, arrays):
+    scipy.io.savemat(tmp_path / "walk.mat", arrays)
+    assert_same_crowd(converted(tmp_path / "walk.mat"), CLEAN)

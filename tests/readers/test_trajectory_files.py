@@ -78,6 +78,15 @@ TEXTS = {
     "a row number called id": f"{RATE}id,track_id,frame,x,y\n" + rows(TABLE.reset_index(), ","),
     "unix nanoseconds": "id,timestamp,x,y\n"
     + rows(TABLE.assign(frame=1715504400 * 10**9 + 10**8 * TABLE["frame"]), ","),
+    "R's write.table": RATE + TABLE.to_csv(sep=" ", index_label=False, quoting=2),
+    "R's write.table with commas": RATE + TABLE.to_csv(index_label=False),
+    "initials": f"{RATE}id,frame,x,y\n"
+    + rows(TABLE.assign(id=["N" + chr(64 + n) for n in TABLE["id"]]), ","),
+    "corners of a box": f"{RATE}id,frame,xmin,ymin,xmax,ymax\n"
+    + rows(TABLE.assign(x=TABLE.x - 1, y=TABLE.y - 2, a=TABLE.x + 1, b=TABLE.y + 2), ","),
+    "a box's corner and size": f"{RATE}id,frame,bb_left,bb_top,bb_width,bb_height\n"
+    + rows(TABLE.assign(x=TABLE.x - 1, y=TABLE.y - 2, w=2, h=4), ","),
+    "a person's size": f"{RATE}id,frame,x,y,width,height\n" + rows(TABLE.assign(w=1, h=2), ","),
     "a comment in the middle": PETRACK + rows(TABLE[:50]) + "# paused\n" + rows(TABLE[50:]),
 }
 
@@ -136,15 +145,15 @@ def test_data_frames_with_an_index_or_with_dates():
     assert_same_crowd(converted(TABLE.drop(columns="frame").assign(time=dates)), CLEAN, 1e-6)
 
 
-def test_jupedsim_through_pedpy(tmp_path):
-    pytest.importorskip("pedpy")
+def test_jupedsim(tmp_path):
     database = sqlite3.connect(tmp_path / "walk.sqlite")
     TABLE.rename(columns={"x": "pos_x", "y": "pos_y"}).to_sql("trajectory_data", database)
     pd.DataFrame({"key": ["version", "fps"], "value": ["2", str(FPS)]}).to_sql("metadata", database)
     database.close()
     assert_same_crowd(converted(tmp_path / "walk.sqlite"), CLEAN)
-    with pytest.raises(imfg.ImfgError, match=r"walk\.sqlite: PedPy cannot read it as viswalk"):
-        converted(tmp_path / "walk.sqlite", format="viswalk")
+    (tmp_path / "walk.sqlite").write_bytes((tmp_path / "walk.sqlite").read_bytes()[:2000])
+    with pytest.raises(imfg.ImfgError, match=r"walk\.sqlite: cannot be read"):
+        converted(tmp_path / "walk.sqlite")
 
 
 @pytest.mark.parametrize(
