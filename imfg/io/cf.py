@@ -43,6 +43,7 @@ _LONG_NAMES = {
     "track_t": "time at which a person was seen",
     "track_x": "x of a person",
     "track_y": "y of a person",
+    "damping": "weight of the term that keeps the density from alternating between cells",
     "stationarity": "residual of the optimality conditions",
 }
 

@@ -150,6 +150,10 @@ def read_games(
         raise InputError("crowding_power: must be 1 or more, so that the cost is convex")
     if "crowding_power" in data.attrs and "crowding_weight" not in data.attrs:
         raise InputError("crowding_weight: this attribute is missing, and crowding_power needs it")
+    if "damping" in data:  # as `forward` recorded it for a transport
+        numbers["damping"] = read_values(data, "damping", grid.axis_names)
+        if numbers["damping"].min() < 0:
+            raise InputError("damping: must not be negative")
     numbers |= {"obstacle": OBSTACLE.neutral(grid)[0], "metric": METRIC.neutral(grid)}
     fields, games = read_fields(data, PARAMETERS.values(), grid), []
     sources = _sources(data, grid, numbers["mass_factor"] * initials)

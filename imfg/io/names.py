@@ -31,7 +31,7 @@ _SYNONYMS = {  # too uncertain to be taken for the attribute
 }
 _OTHER_NAMES: tuple[str, ...] = ("x", "y", "t_mid", "x_face", "y_face", "source", "visits", "wall")
 _OTHER_NAMES += ("initial_value", "value_function", "t_node", "density_time", "flux_time")
-_OTHER_NAMES += ("x_offset", "y_offset", "density_level")
+_OTHER_NAMES += ("x_offset", "y_offset", "density_level", "damping")
 _OTHER_NAMES += TRACK_NAMES
 _WRITTEN = (
     "iteration",

@@ -6,7 +6,7 @@ import gzip
 import io
 import re
 from collections.abc import Iterator
-from itertools import accumulate, islice
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -196,7 +196,7 @@ def sheet_in_text(file: IO[str]) -> Sheet:
     delimiter = max(filter(None, dict.fromkeys(delimiters)), key=delimiters.count)
     place, headings = _heading_line(lines, delimiters, delimiter)
     is_comment = bool(_COMMENT.match(lines[place]))
-    merged = list[str](accumulate(headings, lambda before, field: field or before))
+    merged = pd.Series(headings, dtype=object).mask(lambda row: row == "").ffill()
     headings = _without_empty_end(headings)
     if not is_comment and any(is_wide([*map(column_headed, row)]) for row in (headings, merged)):
         place, headings = _stacked(lines, place, delimiter)

@@ -4,7 +4,6 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from imfg.support.methods import PEDPY_FORMATS
 from imfg.support.settings.checking import Model
 from imfg.support.settings.values import (
     CellCount,
@@ -16,7 +15,7 @@ from imfg.support.settings.values import (
     Whole,
 )
 
-_Format = Literal[*PEDPY_FORMATS]  # type: ignore[valid-type]
+_Format = Literal["crowdit", "jupedsim", "pathfinder-csv", "pathfinder-json", "vadere", "viswalk"]
 
 
 class Conversion(Model):
@@ -50,4 +49,7 @@ class Conversion(Model):
         description="What the columns mean: by position, as in `frame,id,x,_,y`, or by name, as "
         "in `id=TRACK_ID,x=east`. By default the headings say.",
     )
-    format: OrNull[_Format] = Field(None, description="A simulator's format, which PedPy reads.")
+    format: OrNull[_Format] = Field(
+        None,
+        description="The simulator that wrote the file, whose positions are then in metres by default.",
+    )
