@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import imfg
+from imfg.grid import Grid
+from imfg.io.counting import _smoothed
 from tests.helpers.support import assert_close, without_tracks
 from tests.helpers.walkers import FPS, assert_same_crowd, converted, walkers
 
@@ -126,3 +129,13 @@ def test_any_tracks_keep_the_continuity_equation(seed, grid, smoothing, digits):
     table = table.sample(frac=rng.uniform(0.2, 1), random_state=seed)
     crowd = converted(table, fps=FPS, units="m", grid=grid, smoothing=smoothing)
     assert imbalance(crowd) < 1e-11 and crowd["density"].min() >= 0
+
+
+@pytest.mark.parametrize("width", [1.0, 9.5])
+def test_smoothing_is_a_mirrored_gaussian_that_leaves_zero_where_nobody_came(width):
+    counts = np.zeros((20, 30))
+    counts[3, 4] = 1000
+    found = _smoothed(counts, Grid((20, 30), 1, (0.0, 0.0), (20.0, 30.0)), width)
+    expected = ndimage.gaussian_filter(counts, width, mode="reflect")
+    np.testing.assert_allclose(found, expected, atol=1e-11)
+    np.testing.assert_array_equal(np.sign(found), np.sign(expected))
