@@ -61,9 +61,13 @@ class Tracks:
         return self if is_inside.all() else self.where(is_inside)
 
     def cells(self, grid: Grid) -> tuple[Any, ...]:
-        """For each axis, the index of each row's cell."""
-        axes = zip(self.position, grid.lower, grid.spacing, grid.cells, strict=True)
-        return tuple(np.clip((x - low) // h, 0, n - 1).astype(int) for x, low, h, n in axes)
+        return cells_of(self.position, grid)
+
+
+def cells_of(position: Array, grid: Grid) -> tuple[Any, ...]:
+    """This returns, for each axis, the index of the cell that is nearest to each position."""
+    axes = zip(position, grid.lower, grid.spacing, grid.cells, strict=True)
+    return tuple(np.clip((x - low) // h, 0, n - 1).astype(int) for x, low, h, n in axes)
 
 
 def pooled(crowds: Sequence[Tracks]) -> Tracks:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from imfg.grid import Array
-from imfg.io.dataset import read_periodic
+from imfg.io.dataset import is_clouds, read_periodic
 
 _STAGGERED = {"t": "t_mid", "y": "y_face", "x": "x_face"}
 _FLOAT32 = 3e-7  # of the largest value; a few roundings in single precision
@@ -70,6 +70,8 @@ def unrounded(values: Array, name: str) -> Array:
 def evened(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
     """Coordinates that were rounded when they were written get their even steps back."""
     for name in _DIGITS_IN_A_STEP:
+        if name == "t" and is_clouds(data):  # their points have the same times
+            continue
         values = _numbers(data, name)
         even = unrounded(values, name)
         if even is not values:
@@ -138,7 +140,7 @@ def _repeats_its_start(data: xr.Dataset, axis: str, notes: list[str]) -> bool:
 def without_repeated_end(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
     """A periodic axis such as `linspace(0, 1, n + 1)` loses its last point, which is its first."""
     for axis in read_periodic(data):
-        if _repeats_its_start(data, axis, notes):
+        if not is_clouds(data) and _repeats_its_start(data, axis, notes):
             notes.append(f"the last point of the periodic {axis} is its first, and is left out")
             if data.sizes.get(_STAGGERED[axis], 0) >= data.sizes[axis]:
                 data = data.isel({_STAGGERED[axis]: slice(-1)})

@@ -44,6 +44,10 @@ _LONG_NAMES = {
     "track_x": "x of a person",
     "track_y": "y of a person",
     "damping": "weight of the term that keeps the density from alternating between cells",
+    "count": "number of points in the cell",
+    "cloud_time": "time of a point's cloud",
+    "cloud_x": "x of a point",
+    "cloud_y": "y of a point",
     "stationarity": "residual of the optimality conditions",
 }
 

@@ -20,6 +20,11 @@ GAME_ATTRIBUTES = (
 )
 
 
+def is_clouds(data: xr.Dataset) -> bool:
+    """Clouds have a `count` and a `density` at each of their own times, the first included."""
+    return data.attrs.get("measured") == "clouds" and "count" in data
+
+
 def flow_dimensions(grid: Grid) -> dict[str, tuple[str, ...]]:
     """Each part of a flow by its variable's name, in the flow's order."""
     space = grid.axis_names

@@ -32,7 +32,8 @@ _SYNONYMS = {  # too uncertain to be taken for the attribute
 _OTHER_NAMES: tuple[str, ...] = ("x", "y", "t_mid", "x_face", "y_face", "source", "visits", "wall")
 _OTHER_NAMES += ("initial_value", "value_function", "t_node", "density_time", "flux_time")
 _OTHER_NAMES += ("x_offset", "y_offset", "density_level", "damping")
-_OTHER_NAMES += TRACK_NAMES
+_COUNTED = (*TRACK_NAMES, "count", "cloud_point", "cloud_time", "cloud_x", "cloud_y")
+_OTHER_NAMES += _COUNTED
 _WRITTEN = (
     "iteration",
     "iterations",
@@ -106,7 +107,7 @@ def misplaced(data: xr.Dataset) -> list[str]:
 
 def misspellings(present: Collection[Any]) -> list[str]:
     """A warning for each name that is close to one of ours which is absent."""
-    ours = {*_NAMES.values(), *GAME_ATTRIBUTES} - {*TRACK_NAMES}
+    ours = {*_NAMES.values(), *GAME_ATTRIBUTES} - {*_COUNTED}
     absent = [name for name in ours - {standard_name(n) or n for n in present} if len(name) > 4]
     return [
         f"warning: {name!r} is not used; did you mean {near[0]!r}?"

@@ -11,7 +11,7 @@ from imfg.grid import Array, Grid, along
 from imfg.io.agreement import in_one_system, labelled
 from imfg.io.axes import ascending, evened, without_repeated_end
 from imfg.io.cf import decoded
-from imfg.io.dataset import GAME_ATTRIBUTES, flow_dimensions, read_grid, read_number
+from imfg.io.dataset import GAME_ATTRIBUTES, flow_dimensions, is_clouds, read_grid, read_number
 from imfg.io.names import misplaced, misspellings, standard_names
 from imfg.io.snapshots import at_flux_times, on_even_times
 
@@ -141,6 +141,8 @@ def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
     notes += misspellings([*data.variables, *data.attrs]) + misplaced(data)
     data = in_one_system(evened(_with_numbers_as_attributes(data), notes), notes)
     data = without_repeated_end(ascending(data), notes)
+    if is_clouds(data):
+        return data
     data, with_start = _without_time_zero(on_even_times(data, notes), notes)
     grid = read_grid(data)
     if "metric" in data and grid.dimension == 2:

@@ -28,9 +28,12 @@ _HEADINGS = {
     "lon": r"(location|gps)?(lon|long|lng|longitude)",
     "lat": r"(location|gps)?(lat|latitude)",
     "date": r"date",
+    "period": r"(hour|day|week|month|year|snapshot|stage|(time)?step|timepoint|tp)s?",  # of a cloud
+    "row": r"index|idx|obs|row|point|sample|unnamed0",
     "floor": r"(floor|level|storey|story|deck)(id|no|nr|name|number)?",
     "lost": r"(is)?(lost|missing|invalid|outside)",
 }
+_CLOCKS = ("time", "frame", "date", "period")
 TIME_ORDERS = ("day_first", "month_first", "year_first", "hours_first")
 _ROLES_WITH_UNITS = {"lon": ("x", "degrees_east"), "lat": ("y", "degrees_north")}
 _ROLES_WITH_UNITS |= {order: ("time", order) for order in TIME_ORDERS}
@@ -109,7 +112,9 @@ def is_wide(columns: list[Column]) -> bool:
 def names_columns(headings: Iterable[Any]) -> bool:
     columns = [column_headed(heading) for heading in headings]
     roles = {column.role for column in columns} & {*ROLES[:6], "left", "top", "lost"}
-    return len(roles) >= 3 or {"x", "y"} <= roles or is_wide(columns)
+    others = [c.role in _CLOCKS for c in columns if c.name and c.role not in ("x", "row")]
+    is_line = "x" in roles and others == [True]  # of clouds
+    return len(roles) >= 3 or is_line or {"x", "y"} <= roles or is_wide(columns)
 
 
 def _find(name: str, role: str, columns: list[Column]) -> list[Column]:

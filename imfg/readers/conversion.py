@@ -16,10 +16,11 @@ from imfg.errors import InputError, naming
 from imfg.io.balance import balance_notes
 from imfg.io.cf import decoded, described
 from imfg.io.counting import observation_of
-from imfg.io.dataset import read_grid
+from imfg.io.dataset import is_clouds, read_grid
 from imfg.io.tidy import warn_of
 from imfg.io.trajectories import with_tracks
 from imfg.io.walls import with_floor
+from imfg.readers.clouds import cloud_summary, from_clouds
 from imfg.readers.formats import read_any
 from imfg.readers.framing import framed
 from imfg.readers.gridded import from_grid
@@ -47,8 +48,9 @@ def convert(
     floor: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """This makes an observation from a file, a table of trajectories or a dataset.
+    """This makes an observation from a file, a table or a dataset.
 
+    A table with times and positions but no ids gives clouds: a histogram for each time.
     `grid` is (nx, ny, nt), `region` (x0, x1, y0, y1) in metres and `time` (t0, t1) in seconds.
     `columns` gives roles by position ("frame,id,x,_,y") or by name ({"id": "track"}), and `scale`
     the metres in one unit of the positions. `floor` is the walkable area in metres, as WKT, a file
@@ -63,15 +65,20 @@ def convert(
     content = _content(source, options)
     begin("putting the data on the grid")
     with _naming(source):
-        if isinstance(content, Table):
+        if not isinstance(content, Table):
+            data = from_grid(content, options, notes)
+        elif "id" in content.values:
             data = _from_tracks(cleaned(content, options, notes), options, notes)
         else:
-            data = from_grid(content, options, notes)
+            data = from_clouds(content, options, notes)
+        begin("checking the balance")
+        if is_clouds(data):
+            notes = [*cloud_summary(data), *notes]
+        else:
             points = read_grid(data).centre_count * data.sizes.get("observation", 1)
             needed = CONVERSION_BYTES * points
             check_memory(needed, "checking these data", "use fewer cells or time steps")
-        begin("checking the balance")
-        notes += [_extent(data), *balance_notes(data)]
+            notes += [_extent(data), *balance_notes(data)]
     if floor is not None:
         data = with_floor(data, floor)
     warn_of(notes)
@@ -86,6 +93,8 @@ def read_tracks(source: Any, notes: list[str] | None = None, **given: Any) -> Tr
     with _naming(source):
         if not isinstance(content, Table):
             raise InputError("holds gridded data, not trajectories")
+        if "id" not in content.values:
+            raise InputError("id: no such column, so these are clouds, not trajectories")
         return cleaned(content, options, [] if notes is None else notes)
 
 

@@ -44,12 +44,12 @@ def _window(tracks: Tracks, given: Sequence[float] | None) -> tuple[float, float
     return float(start), float(end), mean
 
 
-def _refuse_strays(position: Array, low: Array, high: Array) -> None:
+def refuse_strays(position: Array, low: Array, high: Array) -> None:
     sample = position[:, :: max(position.shape[1] // 100_000, 1)]
     usual, widest = np.quantile(sample, [0.05, 0.95], axis=1), int(np.argmax(high - low))
     if 0 < _STRAY * np.ptp(usual, axis=0).max() < (high - low)[widest]:
         raise InputError(
-            f"{'yx'[widest - len(low)]}: runs from {low[widest]:g} to {high[widest]:g} m, but nine "
+            f"{'yx'[widest - len(low)]}: runs from {low[widest]:g} to {high[widest]:g}, but nine "
             f"tenths lie from {usual[0, widest]:.4g} to {usual[1, widest]:.4g}; remove the stray "
             "positions, or give --region"
         )
@@ -68,20 +68,26 @@ def _refinement(tracks: Tracks, in_view: float) -> float:
     return float(np.clip((tracks.people / _BUSY) ** 0.25, 1, _MOST_REFINED)) if is_stream else 1.0
 
 
+def check_counts(options: Settings, dimension: int, has_steps: bool) -> None:
+    grids = [dimension + 1] if has_steps else [dimension + 1, dimension]
+    for name, counts in (("grid", grids), ("region", [2 * dimension])):
+        if options[name] and len(options[name]) not in counts:
+            kind = "tracks" if has_steps else "clouds"
+            raise InputError(f"{name}: these {kind} are {dimension}D, so give {counts[-1]} numbers")
+
+
 def framed(tracks: Tracks, options: Settings) -> tuple[Grid, float]:
     """This returns the grid, and the width of the smoothing."""
     grid, region, smoothing = options["grid"], options["region"], options["smoothing"]
     dimension = len(tracks.position)
-    for name, given, count in (("grid", grid, dimension + 1), ("region", region, 2 * dimension)):
-        if given and len(given) != count:
-            raise InputError(f"{name}: these tracks are {dimension}D, so give {count} numbers")
+    check_counts(options, dimension, has_steps=True)
     start, end, crowd = _window(tracks, options["time"])
     low, high = tracks.position.min(axis=1), tracks.position.max(axis=1)
     if region:
         low, high = np.reshape(region, (-1, 2))[::-1].T
     sections = _sections(high - low)
     if not region:
-        _refuse_strays(tracks.position, low, high)
+        refuse_strays(tracks.position, low, high)
         margin = _MARGIN * (high - low).max() / sections
         if not margin > 0:
             raise InputError("x: everyone stands on one spot, so there is no region to map")

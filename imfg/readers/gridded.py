@@ -7,7 +7,7 @@ import xarray as xr
 from imfg.errors import InputError
 from imfg.io.balance import Balance
 from imfg.io.cf import described
-from imfg.io.dataset import DIMENSIONS, GAME_ATTRIBUTES, read_periodic
+from imfg.io.dataset import DIMENSIONS, GAME_ATTRIBUTES, is_clouds, read_periodic
 from imfg.io.names import standard_name, unknown_fields
 from imfg.io.tidy import tidied
 from imfg.io.units import factor
@@ -16,7 +16,8 @@ from imfg.readers.columns import pairs_in
 from imfg.readers.containers import has_named_axes
 from imfg.support.settings import Settings
 
-_LENGTHS = ("x", "y", "x_face", "y_face", "x_offset", "y_offset", "dx", "dy", "track_x", "track_y")
+_LENGTHS = [form.format(a) for form in ("{}", "{}_face", "{}_offset", "d{}") for a in "xy"]
+_LENGTHS += ["track_x", "track_y", "cloud_x", "cloud_y"]
 _MOTIONS = ("flux_x", "flux_y", "velocity_x", "velocity_y")
 
 
@@ -98,6 +99,8 @@ def from_grid(content: xr.Dataset, options: Settings, notes: list[str]) -> xr.Da
         data.attrs["periodic"] = " ".join(sorted(periodic))
     elif "periodic" in data.attrs:
         del data.attrs["periodic"]
+    if is_clouds(data):
+        return described(data)
     if "mass_factor" not in data.attrs and (multiple := Balance(data).initial_factor()):
         data.attrs["mass_factor"] = float(f"{multiple:.7g}")
         notes.append(

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from imfg.errors import InputError
+from imfg.grid import Array
 from imfg.readers.columns import ROLES, Column, Reading, as_option, is_wide, listed, role_of
 
 MOST_DOUBLES = 0.02  # the share of rows that may give a second position for an id and time
 _BETTER = 0.7  # a misfit must be this share of another to be preferred
 _POOR = 0.5  # a misfit at which steps are half as long as the crowd is wide
 _COLUMNS_TRIED = 12  # every pair of them is tried as id and clock
+_FEW_ROWS = 200  # too few to doubt their ids
 _EXAMPLE = "--columns id,frame,x,y by position, or --columns id=NAME,time=NAME,x=NAME,y=NAME"
 _FLAG = r"^$|lost|valid|visible|tracked|detected|missing"
 _STEP_END = ("end_time", "end_x", "end_y")
@@ -164,14 +166,18 @@ def _by_headings(columns: list[Column], given: Reading, sample: _Sample) -> Read
     return reading
 
 
-def _missing(reading: Reading, columns: list[Column]) -> str | None:
+def _missing(reading: Reading, columns: list[Column], may_lack_id: bool = False) -> str | None:
     if not (reading.get("frame") or reading.get("time")):
         return "frame or time"
-    for role in ("id", "x"):
-        if not reading.get(role):
-            return role
+    if not (reading.get("id") or may_lack_id):
+        return "id"
+    if not reading.get("x"):
+        return "x"
     # Only a table with nothing else in it is taken as 1D; elsewhere y has a name that we missed.
-    is_bare = len(columns) <= sum(len(reading.get(role, [])) for role in ROLES[:4])
+    used = {column.place for role in ROLES[:4] for column in reading.get(role, [])}
+    is_bare = all(
+        c.place in used or c.role in ("id", "row") or (c.place, c.name) == (0, "") for c in columns
+    )
     return None if "y" in reading or is_bare else "y"
 
 
@@ -194,7 +200,7 @@ def by_habit(columns: list[Column], rows: pd.DataFrame, notes: list[str]) -> Rea
     reading = {role: [c] for role, c in zip(("id", "frame", "x", "y"), columns, strict=False)}
     misfit, best = sample.likeliest(columns, {})
     if len(columns) < 4:
-        cause = "are too few for id, frame, x and y"
+        cause = "are too few for id, frame, x and y (for clouds, give --columns time,x,y or time,x)"
     elif best and (
         misfit < _BETTER * sample.misfit(reading)
         or best.get("time") == reading["frame"]
@@ -226,6 +232,36 @@ def _checked_wide(reading: Reading, columns: list[Column], sample: _Sample) -> R
     return {role: own for role, own in reading.items() if own}
 
 
+def _as_clouds(reading: Reading, columns: list[Column]) -> Reading:
+    """A reading with a clock and positions needs no id. A day or a month may be that clock."""
+    periods = [column for column in columns if column.role == "period"]
+    if "time" not in reading and "frame" not in reading and len(periods) == 1:
+        reading = reading | {"time": periods}
+    if _missing(reading, columns, may_lack_id=True):
+        return {}
+    return {role: reading[role] for role in ROLES if reading.get(role)}
+
+
+def could_be_id(cells: pd.Series, time: Array, position: Array) -> bool:
+    """A column could if its values recur but rarely at one time, or if each keeps to a path."""
+    codes = pd.factorize(cells)[0]
+    rows = np.flatnonzero((codes >= 0) & np.isfinite(time) & np.isfinite(position).all(axis=0))
+    table = pd.DataFrame({"code": codes[rows], "time": time[rows]})
+    repeats = table.duplicated("code").sum()
+    if not repeats or table["code"].nunique() == 1:
+        return False
+    is_label = not (pd.to_numeric(cells, errors="coerce") % 1 > 0).any()
+    if is_label and table.duplicated().sum() <= MOST_DOUBLES * repeats:
+        return True
+    # Ids may start again in each run, and a coarse clock may give one id several rows at a time.
+    by_code = rows[np.argsort(codes[rows], kind="stable")]
+    is_step = (np.diff(codes[by_code]) == 0) & (np.diff(time[by_code]) != 0)
+    steps = np.linalg.norm(np.diff(position[:, by_code]), axis=0)[is_step]
+    points = pd.DataFrame(position[:, rows].T)
+    spread = np.linalg.norm(points - points.groupby(time[rows]).transform("mean"), axis=1)
+    return len(steps) > len(rows) / 50 and bool(np.median(steps) < _POOR * np.median(spread))
+
+
 def chosen(columns: list[Column], rows: pd.DataFrame, given: Reading, notes: list[str]) -> Reading:
     """The headings supply the roles that were not given. What was given is never doubted."""
     sample = _Sample(rows)
@@ -233,7 +269,10 @@ def chosen(columns: list[Column], rows: pd.DataFrame, given: Reading, notes: lis
     if not reading.get("id") and len(reading.get("x", [])) > 1:
         notes.append(f"each person has columns of their own, from {reading['x'][0].label} on")
         return _checked_wide(reading, columns, sample)
-    if missing := _missing(reading, columns):
+    if not reading.get("id") and (clouds := _as_clouds(reading, columns)):
+        notes.append(f"read as {as_option(clouds | {'z': []})}")
+        return clouds
+    if missing := _missing(reading, columns, may_lack_id="id" in given):
         kept = {role: own for role, own in reading.items() if own and role != "z"}
         best = sample.likeliest(columns, kept)[1]
         advice = f"the data fit {as_option(best)}" if best else f"give {_EXAMPLE}"
@@ -255,6 +294,11 @@ def chosen(columns: list[Column], rows: pd.DataFrame, given: Reading, notes: lis
             raise InputError(
                 "id: read by their headings, the columns give no tracks that people could walk; "
                 f"the data fit {as_option(best)}"
+            )
+        if len(rows) > _FEW_ROWS and _BETTER < own < np.inf:
+            notes.append(
+                "warning: people's steps are as long as the crowd is wide; if the points at each "
+                "time are independent samples, give --columns id=_"
             )
     reading = {role: reading[role] for role in ROLES if reading.get(role)}
     notes.append(f"read as {as_option(reading | {'z': []})}")

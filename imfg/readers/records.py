@@ -82,7 +82,13 @@ def _rows_of_cells(cells: Arrays) -> pd.DataFrame:
     records = zip(*cells.values(), strict=True)
     parts = [_rows(dict(zip(cells, record, strict=True)), is_record=True) for record in records]
     frame = pd.concat(parts, keys=range(len(parts)), names=["id", None])
-    return frame.reset_index(drop=True) if "id" in map(_role, frame) else frame.reset_index("id")
+    clocks = [name for name in frame if _role(name) in ("time", "frame", "period")]
+    is_by_time = any(frame[name].groupby(level=0).nunique().max() == 1 for name in clocks)
+    return (
+        frame.reset_index(drop=True)
+        if is_by_time or "id" in map(_role, frame)
+        else frame.reset_index("id")
+    )
 
 
 def _with_named_axes(data: xr.Dataset) -> xr.Dataset | None:
@@ -120,7 +126,11 @@ def _sheet_in_arrays(data: xr.Dataset, option: Any) -> Sheet | None:
         return _sheet_in_named(by_person.assign_attrs(scalars), "id")
     tables = {n: {f: v[f] for f in v.dtype.names} for n, v in many.items() if v.dtype.names}
     cells = {n: v for n, v in many.items() if v.dtype == object and np.size(v.flat[0]) > 1}
-    tables |= {", ".join(cells): cells} if len({v.size for v in cells.values()}) == 1 else {}
+    if len(lengths := {v.size for v in cells.values()}) == 1:
+        if not {"time", "frame"} & {*map(_role, cells)}:  # then each cell may have one time
+            clocks = [n for n in many if _role(n) in ("time", "period") and many[n].size in lengths]
+            cells |= {name: many[name].astype(object) for name in clocks}
+        tables[", ".join(cells)] = cells
     named = [name for name, fields in tables.items() if names_columns(fields)]
     if len(named) > 1:
         raise InputError(f"holds more than one table of trajectories: {', '.join(named)}")
@@ -136,7 +146,10 @@ def _sheet_in_arrays(data: xr.Dataset, option: Any) -> Sheet | None:
     is_field = any(v.ndim > 1 for v in many.values()) and (
         "x" in kinds or not (frame.select_dtypes("number").fillna(0) % 1 == 0).all().any()
     )
-    if frame.shape[1] < 3 or (is_field and "id" not in {*kinds, *map(_role, frame)}):
+    is_field &= not names_columns(frame)
+    if (frame.shape[1] < 3 and not names_columns(frame)) or (
+        is_field and "id" not in {*kinds, *map(_role, frame)}
+    ):
         return None
     told = [data[name].attrs for name in used]
     frame.attrs = {k: v for own in told for k, v in own.items() if k != "units" or len(told) == 1}
@@ -202,6 +215,9 @@ def _sheet_in_named(data: xr.Dataset, option: Any) -> Sheet | None:
     x = max(data.variables.items(), key=lambda v: (_described(*v).role == "x", v[1].size))[1]
     check_rows(math.prod(x.shape))
     data = data.drop_dims([dim for dim in data.dims if dim not in x.dims])
+    has_id = any(_described(name, v).role == "id" for name, v in data.variables.items())
+    if "id" in roles and not (has_id or is_declared or "id" in roles_in(option)):
+        raise InputError("id: no such column lies along the positions; for clouds, give id=_")
     frame = data.to_dataframe(list(x.dims)).reset_index()
     frame.attrs = dict(data.attrs)
     columns = [_described(name, data[name].variable, n) for n, name in enumerate(frame.columns)]

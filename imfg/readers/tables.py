@@ -9,8 +9,16 @@ import pandas as pd
 
 from imfg.errors import InputError
 from imfg.readers.clock import frame_rates, seconds_of
-from imfg.readers.columns import Column, Reading, column_headed, given_columns
-from imfg.readers.guessing import by_habit, chosen, ignored_meanings
+from imfg.readers.columns import (
+    Column,
+    Reading,
+    as_option,
+    column_headed,
+    given_columns,
+    listed,
+    roles_in,
+)
+from imfg.readers.guessing import by_habit, chosen, could_be_id, ignored_meanings
 from imfg.support.limits import check_rows
 
 MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
@@ -33,7 +41,10 @@ class Sheet:
 
 @dataclass
 class Table:
-    """Values are as they were written. `id` holds places in `names`, or -1 where there is none."""
+    """Values are as they were written. `id` holds places in `names`, or -1 where there is none.
+
+    Clouds have no `id`.
+    """
 
     values: dict[str, Any]
     names: list[Any]
@@ -155,6 +166,26 @@ def _with_step_ends(values: dict[str, Any]) -> dict[str, Any]:
     return {r: np.append(values[r], values.get(f"end_{r}", values[r])[rows]) for r in roles}
 
 
+def _refuse_unnamed_id(sheet: Sheet, reading: Reading, values: Any, is_by_place: bool) -> None:
+    """Tracks must never pass for clouds. All rows count, since one time may fill the first ones."""
+    taken = {column.place for own in reading.values() for column in own}
+    others = [c for c in sheet.columns if c.place not in taken and c.role in (None, "id", "row")]
+    if not others:
+        return
+    chunks = sheet.chunks(_CHUNK_VALUES // len(sheet.columns), [])
+    cells = pd.concat(chunk.iloc[:, [column.place for column in others]] for chunk in chunks)
+    time = values["frame" if "frame" in values else "time"]
+    position = np.array([values[axis] for axis in "xy" if axis in values])
+    for column, (_, own) in zip(others, cells.items(), strict=True):
+        if could_be_id(own, time, position):
+            cause = "is not in --columns, for" if is_by_place else "no such column among"
+            raise InputError(
+                f"id: {cause} {listed(sheet.columns)}, but {column.label} looks like one. For "
+                "clouds of points, give the roles by name, with id=_; as tracks, the data fit "
+                + as_option({"id": [column]} | reading | {"z": []})
+            )
+
+
 def collected(sheet: Sheet, option: Any) -> Table:
     """This chooses what the columns mean, and reads them."""
     notes = list(sheet.notes)
@@ -175,17 +206,26 @@ def collected(sheet: Sheet, option: Any) -> Table:
     units |= {axis: units.get(axis) or shared for axis in "xy"}
     if is_dated:
         cells = values["time"]
-        person = values.get("id", np.zeros(len(cells)))
+        # A wide table's rows follow each other like one track, and those of clouds like none.
+        person = values.get("id", np.full(len(cells), 0 if len(reading["x"]) > 1 else -1))
         values["time"] = seconds_of(cells, units["time"], person, notes)
         _refuse_unread("time", values["time"], cells, 0, "a time like 2024-05-31 09:00:00.5")
         units["time"] = "s"
-    if "id" in values:
+    is_id_ruled_out = "id" in roles_in(option) and not given.get("id")
+    if "id" not in values and len(reading["x"]) > 1:
+        names = [column.name or column.label for column in reading["x"]]
+        values = _by_person(values)
+        if is_id_ruled_out:
+            del values["id"]
+    else:
         for axis, side in (("x", "width"), ("y", "height")):
             if axis in values:
                 values[axis] = values[axis].mean(axis=0) + values.pop(side, 0) / 2
-    else:
-        names = [column.name or column.label for column in reading["x"]]
-        values = _by_person(values)
+    for role in values.keys() & {"x", "y", "frame" if "frame" in values else "time"}:
+        if np.isnan(values[role]).all():
+            raise InputError(f"{role}: this column is empty; choose another with --columns")
+    if "id" not in values and not is_id_ruled_out:
+        _refuse_unnamed_id(sheet, reading, values, "id" in given)
     if "end_time" in values:
         values = _with_step_ends(values)
     height = 0.0

@@ -15,7 +15,15 @@ import pandas as pd
 from imfg.errors import InputError
 from imfg.io.units import factor
 from imfg.readers.clock import frame_rates
-from imfg.readers.columns import DURATION, LENGTH, Column, column_headed, is_wide, names_columns
+from imfg.readers.columns import (
+    DURATION,
+    LENGTH,
+    ROLES,
+    Column,
+    column_headed,
+    is_wide,
+    names_columns,
+)
 from imfg.readers.tables import MISSING, Sheet
 
 _LINES_SNIFFED = 2000
@@ -44,8 +52,8 @@ def _fields(line: str, delimiter: str) -> list[str]:
     ]
 
 
-def _delimiter_of_row(line: str) -> str | None:
-    """None if the line is no row of data: one has three or more fields, mostly numbers."""
+def _delimiter_of_row(line: str, least: int) -> str | None:
+    """It is None unless the line has `least` fields, and at most one of those is no number."""
     if _COMMENT.match(line):
         return None
     # A comma that is no decimal comma separates fields, and spaces are then part of names or dates.
@@ -54,8 +62,10 @@ def _delimiter_of_row(line: str) -> str | None:
         fields = _fields(line, delimiter)
         numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
         is_split_by_commas = delimiter == _SPACES and any(f.endswith(",") for f in fields)
-        if len(fields) >= 3 and numbers >= 2 and not is_split_by_commas:
+        if len(fields) >= least and numbers >= least - 1 and not is_split_by_commas:
             return delimiter
+        if numbers == len(fields) == 2:  # so any comma in them is a decimal one
+            break
     return None
 
 
@@ -101,7 +111,9 @@ def _heading_line(lines: list[str], delimiters: list[Any], delimiter: str) -> tu
             place -= 1  # the headings are repeated in other words
         return place, named[place]
     # Headings that we cannot place still count, where a mere title does not.
-    least = len(_fields(lines[first], delimiter)) if delimiter == _SPACES else 3
+    least = len(_fields(lines[first], delimiter))
+    if delimiter != _SPACES:
+        least = min(least, 3)
     plain = {n: _fields(lines[n], delimiter) for n in range(first) if not _COMMENT.match(lines[n])}
     full = [n for n, fields in plain.items() if len(_without_empty_end(fields)) >= least]
     place = next((n for n in reversed(full) if n - 1 not in full), -1)
@@ -187,7 +199,10 @@ def sheet_in_text(file: IO[str]) -> Sheet:
     lines = list(islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _LINES_SNIFFED))
     if any("\0" in line or len(line) >= _LONGEST_LINE for line in lines):
         raise InputError("is neither NetCDF, NPZ, MAT, HDF5, XLSX or Parquet, nor a table in text")
-    delimiters = [_delimiter_of_row(line) for line in lines]
+    delimiters = [_delimiter_of_row(line, 3) for line in lines]
+    if 2 * sum(map(bool, delimiters)) < sum(not _is_remark(line) for line in lines):
+        pairs = [_delimiter_of_row(line, 2) for line in lines]  # clouds on a line
+        delimiters = max(delimiters, pairs, key=lambda found: sum(map(bool, found)))
     if not any(delimiters):
         raise InputError(
             "holds no rows of id, frame or time, x and y; numbers must be plain, with no units and "
@@ -222,6 +237,6 @@ def sheet_in_text(file: IO[str]) -> Sheet:
         return _chunks(file, first, sep=delimiter, decimal=decimal, **layout)
 
     comments = "".join(line for n, line in enumerate(lines) if n < first or _is_remark(line))
-    may_be_title = delimiter == _SPACES and not any(c.role or c.axis for c in columns)
+    may_be_title = delimiter == _SPACES and not any(c.axis or c.role in ROLES[:6] for c in columns)
     unit = length_unit_in(comments)
     return Sheet(columns, chunks, frame_rates(comments), unit, decimal, may_be_title)

@@ -40,7 +40,7 @@ def _time_column(table: Table) -> tuple[str, float | None]:
     return unit, factor(unit, "s")
 
 
-def _seconds(table: Table, fps: float | None, notes: list[str]) -> Array:
+def in_seconds(table: Table, fps: float | None, notes: list[str]) -> Array:
     rates, stated = [fps] if fps else table.rates, " and ".join(f"{r:g}" for r in table.rates)
     if "frame" in table.values and len(rates) == 1:
         if not 0 < rates[0] < np.inf:
@@ -83,7 +83,7 @@ def _projected(north: Array, east: Array, notes: list[str]) -> Array:
     return np.array([up, across]) * _EARTH_RADIUS / np.sqrt(squeeze)
 
 
-def _metres(table: Table, units: str | None, scale: float | None, notes: list[str]) -> Array:
+def in_metres(table: Table, units: str | None, scale: float | None, notes: list[str]) -> Array:
     axes, own = [axis for axis in ("y", "x") if axis in table.values], table.units["x"]
     stated = [units or table.units[axis] or "m" for axis in axes]
     if not scale and len(axes) == 2 and all(unit.startswith(("deg", "°")) for unit in stated):
@@ -126,15 +126,22 @@ def _is_nobody(names: list[Any]) -> Mask:
     return is_unmatched | (text.isin(MISSING).to_numpy() & (not are_initials))
 
 
-def _usable_rows(table: Table, time: Array, position: Array, notes: list[str]) -> Any:
-    """They come in order of person and time, and otherwise in the file's."""
-    person = table.values["id"]
-    is_kept = (person >= 0) & np.isfinite(time) & np.isfinite(position).all(axis=0)
+def whole_rows(table: Table, time: Array, position: Array, notes: list[str]) -> Mask:
+    """These rows lack no value, and are not marked as lost."""
+    is_kept = np.isfinite(time) & np.isfinite(position).all(axis=0)
+    is_kept &= table.values.get("id", 0) >= 0
     _count(notes, (~is_kept).sum(), "rows with a missing or infinite value are left out")
     if "lost" in table.values:
         is_lost = table.values["lost"].astype(bool)
         _count(notes, is_lost.sum(), "rows that are marked as lost are left out")
         is_kept &= ~is_lost
+    return is_kept
+
+
+def _usable_rows(table: Table, time: Array, position: Array, notes: list[str]) -> Any:
+    """They come in order of person and time, and otherwise in the file's."""
+    person = table.values["id"]
+    is_kept = whole_rows(table, time, position, notes)
     for nobody in np.flatnonzero(_is_nobody(table.names)):
         count = np.count_nonzero(person == nobody)
         notes.append(
@@ -267,11 +274,8 @@ def _broken(tracks: Tracks, usual: float, notes: list[str]) -> Tracks:
 def cleaned(table: Table, options: Settings, notes: list[str]) -> Tracks:
     """The tracks are in metres and seconds. Flawed rows are left out, and counted in `notes`."""
     notes += table.notes
-    for role in table.values.keys() & {"x", "y", "frame" if "frame" in table.values else "time"}:
-        if np.isnan(table.values[role]).all():
-            raise InputError(f"{role}: this column is empty; choose another with --columns")
-    time = _seconds(table, options["fps"], notes)
-    position = _metres(table, options["units"], options["scale"], notes)
+    time = in_seconds(table, options["fps"], notes)
+    position = in_metres(table, options["units"], options["scale"], notes)
     rows = _usable_rows(table, time, position, notes)
     tracks = _rows_of(table.values["id"], time, position, rows)
     del time, position  # they are as large as the tracks
@@ -279,7 +283,8 @@ def cleaned(table: Table, options: Settings, notes: list[str]) -> Tracks:
     if not tracks.is_joined.any():
         raise InputError(
             f"id: no person is seen twice in the {len(tracks.time):,} rows that are whole, not "
-            "lost and not of id -1; if a column is mistaken, give --columns"
+            "lost and not of id -1; if a column is mistaken, give --columns. For clouds of points, "
+            "give --columns id=_"
         )
     tracks, usual = _with_checked_clock(tracks, table, notes)
     tracks = _broken(tracks, usual, notes)

@@ -21,10 +21,10 @@ _Format = Literal["crowdit", "jupedsim", "pathfinder-csv", "pathfinder-json", "v
 class Conversion(Model):
     """The options of `convert`. One that is not given is taken from the data."""
 
-    grid: OrNull[Annotated[list[CellCount], Field(min_length=2, max_length=3)]] = Field(
+    grid: OrNull[Annotated[list[CellCount], Field(min_length=1, max_length=3)]] = Field(
         None,
         description="The cells and time steps, as NX NY NT. By default there are 40 or more cells "
-        "along the longer side, and 16 steps.",
+        "along the longer side, and 16 steps. Clouds need no NT.",
     )
     region: OrNull[Annotated[list[Number], Field(min_length=2, max_length=4)]] = Field(
         None,
