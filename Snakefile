@@ -5,13 +5,17 @@ import sys
 # This file's folder holds the package `workflow`, which the rules and their scripts import.
 sys.path.insert(0, str(workflow.current_basedir))
 
+from imfg.errors import without_traceback
 from workflow.config.loading import load_config
 from workflow.provenance.environment import prepare_for_scripts
+from workflow.provenance.snakemake_state import SnakemakeState
 
+SNAKEMAKE = SnakemakeState(workflow)
 prepare_for_scripts()
 
 # config.yaml, studies.yaml and peers.yaml of config/, with the user's own settings laid over them.
-config = load_config(config, workflow)
+with without_traceback():
+    config = load_config(config, SNAKEMAKE.config_files, SNAKEMAKE.config_entries)
 
 
 report: "workflow/report/workflow.rst"

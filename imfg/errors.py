@@ -1,6 +1,7 @@
 """Errors whose message is all that a user needs; the command line prints them with no traceback."""
 
 import difflib
+import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
@@ -28,6 +29,15 @@ def naming(path: object) -> Iterator[None]:
         yield
     except (InputError, SolverError) as error:
         raise type(error)(f"{path}: {error}") from None
+
+
+@contextmanager
+def without_traceback() -> Iterator[None]:
+    """Ends the program with the message of any of these errors."""
+    try:
+        yield
+    except ImfgError as error:
+        sys.exit(f"error: {error}")
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:

@@ -1,5 +1,6 @@
 """`imfg replicate`: Snakemake on the pipeline that came with this package."""
 
+import json
 import os
 import signal
 import subprocess
@@ -12,7 +13,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
-from imfg.cli.config_option import with_dotted_keys_wrapped
 from imfg.cli.interruption import lift_deadline
 from imfg.errors import InputError
 from imfg.support.yaml_files import read_yaml
@@ -20,6 +20,7 @@ from imfg.support.yaml_files import read_yaml
 PACKAGE = Path(__file__).parents[1]
 
 # Snakemake's options, in each of their spellings.
+_CONFIG = ("--config", "-C")
 _CONFIG_FILES = ("--configfile", "--configfiles")
 _PROFILES = ("--profile", "--workflow-profile")
 _DIRECTORY = ("--directory", "-d")
@@ -39,7 +40,7 @@ def _with_values_apart(words: list[str]) -> list[str]:
     parts = []
     for word in words:
         option, _, value = word.partition("=")
-        is_joined = bool(value) and option in (*_CONFIG_FILES, *_PROFILES, *_DIRECTORY)
+        is_joined = bool(value) and option in (*_CONFIG, *_CONFIG_FILES, *_PROFILES, *_DIRECTORY)
         parts += [option, value] if is_joined else [word]
     return parts
 
@@ -55,6 +56,20 @@ def _take_config_files(words: list[str]) -> tuple[list[str], list[str]]:
         if word not in _CONFIG_FILES:
             taking.append(word)
     return files, others
+
+
+def _with_dotted_keys_wrapped(words: list[str]) -> list[str]:
+    """Snakemake takes no dot in a key of --config, so grid.cells=8 goes inside the key `dotted`."""
+    wrapped = []
+    option = ""
+    for word in words:
+        key, equals, value = word.partition("=")
+        if word.startswith("-"):
+            option = word
+        elif option in _CONFIG and equals and "." in key:
+            word = f"dotted={json.dumps({key: value}, ensure_ascii=False)}"
+        wrapped.append(word)
+    return wrapped
 
 
 def _with_own_profiles(words: list[str], folder: Path) -> list[str]:
@@ -99,7 +114,7 @@ def _snakemake_command(words: list[str], is_coarse: bool) -> list[str]:
     if not any(word.startswith(_CHOOSING_CORES) for word in others):
         command += ["--cores", "all"]
     command += ["--snakefile", str(folder / "Snakefile")]
-    return command + _with_own_profiles(with_dotted_keys_wrapped(others), folder)
+    return command + _with_own_profiles(_with_dotted_keys_wrapped(others), folder)
 
 
 def _copy(source: int, target: BinaryIO) -> None:

@@ -20,38 +20,43 @@ from imfg.io.audit import (
 )
 
 
-def _source(name: str) -> Path:
+def _code_file(name: str) -> Path:
     return (PACKAGE.parent if name.startswith("imfg/") else pipeline_folder()) / name
 
 
+def _advice_for_file(audit: Audit, path: Path) -> str:
+    command = recorded_command(path)
+    return rebuilding_advice([audit.faults[path]], [], command) if command else audit.faults[path]
+
+
 def _advice_for_run(audit: Audit, root: Path, paths: list[Path]) -> str:
-    manifest, faults = audit.manifest(root), [audit.faults[path] for path in paths]
-    names = [name for name in (name_in(root, path) for path in paths) if name in manifest]
+    faults = [audit.faults[path] for path in paths]
+    manifest = audit.manifest(root)
     if not manifest or not audit.file(root / CONFIG):
-        return "\n".join(
-            [*faults, f"Run the pipeline again, which rewrites {CONFIG} and {MANIFEST}."]
-        )
+        advice = f"Run the pipeline again, which rewrites {CONFIG} and {MANIFEST}."
+        return "\n".join([*faults, advice])
+    names = [name_in(root, path) for path in paths if name_in(root, path) in manifest]
     if not names:
         return "\n".join([*faults, "The run's config asks for no such file; delete it."])
     affected = [name for name in dependents(manifest, names) if (root / name).exists()]
-    forced, targets = ([str(root / name) for name in group] for group in (names, affected))
+    forced = [str(root / name) for name in names]
+    targets = [str(root / name) for name in affected] or forced
     options = ["--configfile", str(root / CONFIG), "--config", f"output={root}"]
-    goal = targets or forced
-    command = shlex.join(["imfg", "replicate", *goal, *options, "--forcerun", *forced])
+    command = shlex.join(["imfg", "replicate", *targets, *options, "--forcerun", *forced])
     return rebuilding_advice(faults, affected, command)
 
 
 def run(arguments: Namespace) -> None:
-    audit = Audit(_source)
+    audit = Audit(_code_file)
     audit.path(arguments.path)
-    by_run: dict[Path | None, list[Path]] = defaultdict(list)
-    for path in audit.faults:
-        by_run[run_folder(path.parent)].append(path)
     messages = []
-    for path in by_run.pop(None, []):
-        fault, command = audit.faults[path], recorded_command(path)
-        messages.append(rebuilding_advice([fault], [], command) if command else fault)
-    messages += [_advice_for_run(audit, root, paths) for root, paths in by_run.items() if root]
+    by_run: dict[Path, list[Path]] = defaultdict(list)
+    for path in audit.faults:
+        if root := run_folder(path.parent):
+            by_run[root].append(path)
+        else:
+            messages.append(_advice_for_file(audit, path))
+    messages += [_advice_for_run(audit, root, paths) for root, paths in by_run.items()]
     if messages:
         raise ChecksumError("\n".join(messages))
     print(f"{arguments.path}: {len(audit.records)} file(s) checked, no faults")

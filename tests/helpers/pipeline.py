@@ -14,7 +14,7 @@ import yaml
 from imfg.io.audit import CONFIG, MANIFEST
 from imfg.io.checksums import RECORD_SUFFIX
 from workflow.config.loading import base_config, checked_config
-from workflow.config.slices import merged
+from workflow.config.overlays import merged
 
 REPOSITORY = Path(__file__).parents[2]
 COARSE = REPOSITORY / "config" / "coarse.yaml"

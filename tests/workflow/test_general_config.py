@@ -8,10 +8,10 @@ from PIL import Image
 from imfg.errors import InputError
 from imfg.grid import Grid
 from tests.helpers.pipeline import COARSE, imfg, paper_config, rows, snakemake, tiny_config
-from workflow.config import costs, slices
+from workflow.config import estimates, slices
 from workflow.config.formulas import evaluated
 from workflow.config.games import game_dataset
-from workflow.config.observing import observation_of
+from workflow.stages.observing import observation_of
 from workflow.config.runs import Runs
 from workflow.scripts.forward import generate
 
@@ -136,7 +136,7 @@ def test_agm_is_compared_only_where_it_can_run():
 def test_a_job_asks_for_the_memory_that_diffusion_and_seams_need():
     plain = {key: value for key, value in RING.items() if key not in ("periodic", "diffusion")}
     general, closed = (
-        costs.forward(slices.forward(config_with(game), "mine")).memory for game in (RING, plain)
+        estimates.forward(slices.forward(config_with(game), "mine")).memory for game in (RING, plain)
     )
     assert general > 2 * closed
 

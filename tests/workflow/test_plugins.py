@@ -15,7 +15,7 @@ from imfg.grid import Grid
 from tests.helpers.pipeline import edit, imfg, paper_config, planned, rows, snakemake, tiny_config
 from tests.helpers.support import smooth_crowd
 from workflow.config.fields import sample
-from workflow.config.own_methods import run_own_method
+from workflow.stages.own_methods import run_own_method
 
 GRID = Grid.unit([4, 4], 2)
 RAMP = np.arange(16.0).reshape(4, 4) / 15  # rises with y, and a little with x

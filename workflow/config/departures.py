@@ -5,13 +5,13 @@ from functools import cache
 
 from workflow.config import slices
 from workflow.config.loading import base_config
-from workflow.config.slices import Config
+from workflow.config.overlays import Config
 
 _paper = cache(base_config)
 
 
 def is_the_papers_case(config: Config, case: str) -> bool:
-    """Whether it poses the paper's problem to the paper's method, on whatever grid."""
+    """Says whether a case poses the paper's problem to the paper's method, on whatever grid."""
 
     def problem(settings: Config) -> tuple[Config, Config]:
         return slices.labels(settings, case), settings["games"][settings["cases"][case]["game"]]
@@ -20,7 +20,7 @@ def is_the_papers_case(config: Config, case: str) -> bool:
 
 
 def is_the_papers_exhibit(config: Config, section: str, name: str) -> bool:
-    """Whether a figure or a table shows only cases that the paper has in it."""
+    """Says whether a figure or a table shows only cases that the paper has in it."""
     printed = _paper()[section].get(name)
     return printed is not None and set(config[section][name]) <= set(printed)
 
@@ -31,7 +31,7 @@ def _size(grid: Config) -> str:
 
 
 def caveat(config: Config, cases: Iterable[str] = ()) -> str:
-    """What an output that shows these cases must say on its face. Empty for the paper's run."""
+    """Returns what an output of these cases must say on its face. The paper's run needs none."""
     if _size(config["grid"]) != _size(_paper()["grid"]):
         return f"Not the paper's grid: {_size(config['grid'])}."
     changed = [

@@ -33,12 +33,12 @@ _OPERATORS: dict[type, Any] = {
 
 def _named(name: str, known: dict[str, Any]) -> Any:
     if name not in known:
-        raise InputError(f"{name!r} is unknown; {suggestion(name, list(known))}")
+        raise InputError(f"{name!r} is unknown; {suggestion(name, known)}")
     return known[name]
 
 
 def _value(node: ast.expr, names: dict[str, Any]) -> Any:
-    """Always in floating point, where a comparison is 1 or 0."""
+    """Computes in floating point, where a comparison is 1 or 0."""
 
     def of(*nodes: ast.expr) -> list[Any]:
         return [_value(one, names) for one in nodes]
@@ -59,22 +59,26 @@ def _value(node: ast.expr, names: dict[str, Any]) -> Any:
             held = (_OPERATORS[type(test)](*sides[n : n + 2]) for n, test in enumerate(tests))
             return 1.0 * reduce(np.logical_and, held)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            if len(arguments) != (function := _named(name, _FUNCTIONS)).nin:
+            function = _named(name, _FUNCTIONS)
+            if len(arguments) != function.nin:
                 raise InputError(f"{name} takes {function.nin} argument(s)")
             return function(*of(*arguments))
-    hint = "; write a power as x**2" * isinstance(getattr(node, "op", None), ast.BitXor)
-    raise InputError(f"{ast.unparse(node)!r} is not arithmetic that a formula may hold{hint}")
+    fault = f"{ast.unparse(node)!r} is not arithmetic that a formula may hold"
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
+        fault += "; write a power as x**2"
+    raise InputError(fault)
 
 
 def evaluated(formula: str | float, mesh: Sequence[Array]) -> Array:
-    """At the places [x] or [x, y]."""
+    """Returns the formula's values at the places [x] or [x, y]."""
     names = {"pi": np.pi, **dict(zip("xy", mesh, strict=False))}
+    one_line = " ".join(str(formula).split())
     try:
         with np.errstate(all="ignore"):
-            values = _value(ast.parse(" ".join(str(formula).split()), mode="eval").body, names)
+            values = _value(ast.parse(one_line, mode="eval").body, names)
+    except InputError:
+        raise
     except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"cannot be read ({getattr(error, 'msg', error)})") from None
     if not np.isfinite(values).all():
         raise InputError("is not finite in every cell")

@@ -9,9 +9,9 @@ import xarray as xr
 from imfg.api.inversion import run_inversion
 from imfg.api.paper.checkpoint import remove_checkpoint
 from imfg.inverse.problem import Run
-from workflow.config.own_methods import run_own_method
 from workflow.config.plugins import is_plugin
 from workflow.provenance.job import Job
+from workflow.stages.own_methods import run_own_method
 
 
 def _with_slips(job: Job) -> Any:

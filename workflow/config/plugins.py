@@ -26,9 +26,11 @@ def blaming(name: str, kind: type[ImfgError] = InputError) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        folder, place = PLUGINS.absolute(), ""
+        folder = PLUGINS.absolute()
+        place = ""
         for frame in traceback.extract_tb(error.__traceback__):
-            if (file := Path(frame.filename)).is_relative_to(folder):
+            file = Path(frame.filename)
+            if file.is_relative_to(folder):
                 place = f" in {PLUGINS / file.relative_to(folder)}, line {frame.lineno}"
         raise kind(f"plugin {name} raised {type(error).__name__}{place}: {error}") from None
 
@@ -48,8 +50,14 @@ def _load(path: Path) -> ModuleType:
     return module
 
 
+def _is_own(value: object, module: ModuleType) -> bool:
+    """Says whether a value is a function that the module defines, with or without decorators."""
+    inner = inspect.unwrap(value) if callable(value) else None
+    return inspect.isfunction(inner) and inner.__globals__ is vars(module)
+
+
 def find(name: str) -> Callable[..., Any]:
-    """Only a function that the file itself defines, so that a config can reach no other code."""
+    """Finds only a function that the file itself defines, so a config reaches no other code."""
     if not re.fullmatch(r"\w+\.\w+", name):
         raise InputError(f"{name!r} is not of the form FILE.FUNCTION, for {PLUGINS}/FILE.py")
     stem, wanted = name.split(".")
@@ -58,14 +66,9 @@ def find(name: str) -> Callable[..., Any]:
         raise InputError(f"plugin {name}: there is no {path} in {Path.cwd()}")
     with blaming(name):
         module = _load(path.absolute())
-    functions = {
-        key: value
-        for key, value in vars(module).items()
-        if callable(value) and inspect.isfunction(inner := inspect.unwrap(value))
-        if inner.__globals__ is vars(module)
-    }
+    functions = {key: value for key, value in vars(module).items() if _is_own(value, module)}
     if wanted not in functions:
-        hint = f"; {suggestion(wanted, list(functions))}" if functions else ""
+        hint = f"; {suggestion(wanted, functions)}" if functions else ""
         raise InputError(f"plugin {name}: {path} defines no function {wanted!r}{hint}")
     return functions[wanted]
 

@@ -1,6 +1,7 @@
 """Named truths and densities. A config picks one by `shape` and gives its other arguments.
 
-Each takes the cell centres, [x] or [x, y], and returns its values there.
+Each takes the cell centres, [x] or [x, y], and returns its values there. The numbers inside a
+shape are those of the paper's experiments, but for `pillars`, which is our own.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ Mesh = Sequence[Array]
 def gaussian(
     mesh: Mesh, width: list[float], centre: list[float] | None = None, height: float = 1.0
 ) -> Array:
-    """`height` times the normal density."""
+    """Returns `height` times the normal density."""
     factors = [
         np.exp(-0.5 * ((axis - middle) / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
         for axis, middle, sigma in zip(mesh, centre or [0.0] * len(mesh), width, strict=True)
@@ -38,7 +39,7 @@ def cosine(mesh: Mesh, mean: float, amplitude: float, periods: float) -> Array:
 
 
 def polynomial(mesh: Mesh, coefficients: list[float]) -> Array:
-    """In x, from the constant term up."""
+    """The coefficients are those of x, from the constant term up."""
     return np.asarray(np.polyval(coefficients[::-1], mesh[0]))
 
 
@@ -65,14 +66,14 @@ def segmented_ring(mesh: Mesh, height: float) -> Array:
 
 
 def pillars(mesh: Mesh, height: float) -> Array:
-    """Three discs, or in 1D their shadows."""
+    """There are three discs, or in 1D their shadows."""
     centres = ((-0.1, 0.12), (0.02, -0.12), (0.22, 0.05))
     offsets = np.array([[axis - c for axis, c in zip(mesh, at, strict=False)] for at in centres])
     return np.where(np.linalg.norm(offsets, axis=1).min(axis=0) < 0.08, height, 0.0)
 
 
 def sheared(mesh: Mesh) -> Array:
-    """The entries xx, xy and yy of the paper's 2D metric."""
+    """Returns the entries xx, xy and yy of the paper's 2D metric."""
     x, y = mesh
     return np.add.outer([4.0, 2.0, 1.0], 0.75 + 0.5 * np.sin(2 * np.pi * x) * np.sin(2 * np.pi * y))
 
@@ -80,7 +81,16 @@ def sheared(mesh: Mesh) -> Array:
 SHAPES: dict[str, Callable[..., Array]] = {
     shape.__name__: shape
     for shape in (
-        *(gaussian, bump, evenly_spread, cosine, polynomial, damped_wave),
-        *(two_bars, clover, segmented_ring, pillars, sheared),
+        gaussian,
+        bump,
+        evenly_spread,
+        cosine,
+        polynomial,
+        damped_wave,
+        two_bars,
+        clover,
+        segmented_ring,
+        pillars,
+        sheared,
     )
 }

@@ -14,17 +14,18 @@ from typing import Any, NamedTuple
 
 from snakemake.io import ancient, apply_wildcards
 
-from imfg.errors import ChecksumError, InputError
+from imfg.errors import ChecksumError, InputError, without_traceback
+from imfg.io.audit import why_stale
 from imfg.io.checksums import RECORD_SUFFIX, Record, digest_of, read_record
-from workflow.config.loading import without_traceback
+from workflow.provenance.snakemake_state import Rule, SnakemakeState, replace_inputs, wildcards_for
 from workflow.provenance.sources import BASE
 
-# Written at each start, so it is newer than every output.
+# It is written at each start, so it is newer than every output.
 _STARTED = Path(".snakemake", "imfg-started")
 _RULES = (BASE / "workflow" / "rules").resolve()
 
 
-class Job(NamedTuple):
+class PlannedJob(NamedTuple):
     rule: str
     outputs: list[str]
     recipe: str  # its digest, with today's config and code
@@ -36,19 +37,30 @@ def _filled(patterns: Any, wildcards: dict[str, str]) -> Any:
     return apply_wildcards(str(patterns), wildcards)
 
 
-def _has_recipe(rule: Any) -> bool:
+def _has_recipe(rule: Rule) -> bool:
     return bool(rule.output) and "recipe" in dict(rule.params.items())
 
 
+def _stored_record(name: str) -> Record | None:
+    try:
+        return read_record(Path(name)) if Path(name).exists() else None
+    except ChecksumError:
+        return None
+
+
 class Freshness:
-    def __init__(self, root: Path, snakemake: Any, before_first_job: Callable[[], None]) -> None:
-        """`snakemake` is the object that a Snakefile knows as `workflow`."""
+    """The files of one run: which job makes each, and whether it is up to date."""
+
+    def __init__(
+        self, root: Path, snakemake: SnakemakeState, before_first_job: Callable[[], None]
+    ) -> None:
         self.root = root
         self.forced: Collection[str] = ()  # rules, and files by their absolute paths
-        self._snakemake, self._before_first_job = snakemake, before_first_job
-        self._earlier_rules = list(snakemake.rules)  # of a workflow that has this one as a module
+        self._snakemake = snakemake
+        self._before_first_job = before_first_job
+        self._earlier_rules = snakemake.rules  # of a workflow that has this one as a module
         self._has_started = False
-        self._jobs: dict[str, Job | None] = {}
+        self._jobs: dict[str, PlannedJob | None] = {}
         self._current: dict[str, Record | None] = {}
 
     def watch_rules(self) -> None:
@@ -56,15 +68,14 @@ class Freshness:
 
         A job that is up to date gets its inputs marked `ancient`, so Snakemake ignores their dates.
         """
-        for rule in filter(_has_recipe, self._snakemake.rules):
-            if not any(rule is earlier for earlier in self._earlier_rules):
+        for rule in self._snakemake.rules:
+            if _has_recipe(rule) and not any(rule is earlier for earlier in self._earlier_rules):
                 given = dict(rule.input.items(), started=_STARTED)
                 watched = {name: self._watched(rule, item) for name, item in given.items()}
-                # Snakemake has no public way to change a rule that it has read.
-                rule._input = type(rule.input)(fromdict=watched)
+                replace_inputs(rule, watched)
 
-    def _watched(self, rule: Any, item: Any) -> Callable[[Any], Any]:
-        """An input function for a pattern, a list of files, or another input function."""
+    def _watched(self, rule: Rule, item: Any) -> Callable[[Any], Any]:
+        """Returns an input function for a pattern, a list of files, or another input function."""
 
         def files_of(wildcards: Any) -> Any:
             values = dict(wildcards.items())
@@ -81,49 +92,57 @@ class Freshness:
         _STARTED.write_text(str(time.time_ns()))
 
     @cached_property
-    def _rules(self) -> list[Any]:
-        ours = (rule for rule in self._snakemake.rules if _has_recipe(rule))
-        return [rule for rule in ours if Path(rule.snakefile).resolve().is_relative_to(_RULES)]
+    def _rules(self) -> list[Rule]:
+        with_recipes = filter(_has_recipe, self._snakemake.rules)
+        return [r for r in with_recipes if Path(r.snakefile).resolve().is_relative_to(_RULES)]
 
-    def files_on_disk(self) -> Iterator[tuple[str, Job]]:
-        """Those that a rule makes, by their names in the run's folder. A lone record counts too."""
-        patterns = [Path(pattern) for rule in self._rules for pattern in rule.output]
-        inside = (
-            path.relative_to(self.root) for path in patterns if path.is_relative_to(self.root)
-        )
+    def _output_folders(self) -> set[Path]:
+        """Returns the folders in the run's own that hold outputs, and so not those of the logs."""
+        folders = set()
+        for rule in self._rules:
+            for pattern in map(Path, rule.output):
+                if self.root in pattern.parent.parents:
+                    folders.add(self.root / pattern.relative_to(self.root).parts[0])
+        return folders
+
+    def files_on_disk(self) -> Iterator[tuple[str, PlannedJob]]:
+        """Yields those that a rule makes, by their names in the run. A lone record counts too."""
         found = list(self.root.glob("*"))
-        for folder in {path.parts[0] for path in inside if path.parts[1:]}:
-            found += (self.root / folder).rglob("*")
+        for folder in self._output_folders():
+            found += folder.rglob("*")
         for name in sorted({str(path).removesuffix(RECORD_SUFFIX) for path in found}):
             if job := self.job_of(name):
                 yield Path(name).relative_to(self.root).as_posix(), job
 
-    def _job(self, rule: Any, wildcards: dict[str, str]) -> Job:
+    def _job(self, rule: Rule, wildcards: dict[str, str]) -> PlannedJob:
         outputs = _filled(rule.output, wildcards)
-        if not self._jobs.get(outputs[0]):
+        job = self._jobs.get(outputs[0])
+        if job is None:
             recipe = rule.params.recipe(SimpleNamespace(**wildcards))
-            self._jobs |= dict.fromkeys(outputs, Job(rule.name, outputs, digest_of(recipe)))
-        job = self._jobs[outputs[0]]
-        assert job is not None
+            job = PlannedJob(rule.name, outputs, digest_of(recipe))
+            self._jobs |= dict.fromkeys(outputs, job)
         return job
 
-    def job_of(self, path: Path | str) -> Job | None:
-        """The job that makes a file, if the config asks for one."""
+    def job_of(self, path: Path | str) -> PlannedJob | None:
+        """Returns the job that makes a file, if the config asks for one."""
         name = str(path)
         if name not in self._jobs:
             self._jobs[name] = None
             for rule in self._rules:
-                if rule.is_producer(name):
+                wildcards = wildcards_for(rule, name)
+                if wildcards is not None:
                     with suppress(InputError):
-                        self._job(rule, rule.get_wildcards(name))
+                        self._job(rule, wildcards)
         return self._jobs[name]
 
-    def is_forced(self, job: Job) -> bool:
+    def is_forced(self, job: PlannedJob) -> bool:
+        if not self.forced:
+            return False
         names = [job.rule, *(str(Path(output).absolute()) for output in job.outputs)]
-        return bool(self.forced) and any(name in self.forced for name in names)
+        return any(name in self.forced for name in names)
 
     def is_current(self, path: Path | str) -> bool:
-        """Whether this run leaves a file alone: its job need not run, nor any job before it."""
+        """Says whether this run leaves a file alone: its job need not run, nor any before it."""
         if not self._has_started:
             self._has_started = True
             self._before_first_job()
@@ -135,19 +154,14 @@ class Freshness:
             job = self.job_of(name)
             if job and not self.is_forced(job):
                 records = {output: _stored_record(output) for output in job.outputs}
-                if all(record and self._follows(record, job) for record in records.values()):
+                if all(record and self._is_fresh(record, job) for record in records.values()):
                     self._current |= records
         return self._current[name]
 
-    def _follows(self, record: Record, job: Job) -> bool:
-        return record.get("recipe") == job.recipe and all(
-            (self._current_record(str(self.root / name)) or {}).get("sha256") == checksum
-            for name, checksum in record["inputs"].items()
-        )
-
-
-def _stored_record(name: str) -> Record | None:
-    try:
-        return read_record(Path(name)) if Path(name).exists() else None
-    except ChecksumError:
-        return None
+    def _is_fresh(self, record: Record, job: PlannedJob) -> bool:
+        """A recipe holds the checksums of the code and of the user's files, so it covers those."""
+        inputs = {}
+        for name in record.get("inputs", {}):
+            current = self._current_record(str(self.root / name))
+            inputs[name] = current["sha256"] if current else None
+        return why_stale(record, job.recipe, inputs=inputs) is None

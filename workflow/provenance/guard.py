@@ -12,36 +12,35 @@ from typing import Any
 from imfg.errors import ChecksumError, ImfgError
 from imfg.io.audit import CONFIG, MANIFEST, Manifest, dependents, rebuilding_advice
 from imfg.io.checksums import check, provenance, read_record, write_checked
-from workflow.config.slices import Config
+from workflow.config.overlays import Config
 from workflow.provenance.freshness import Freshness
+from workflow.provenance.snakemake_state import SnakemakeState
 
 _OPTIONS_THAT_BUILD_NOTHING = {"--unlock", "--delete-all-output", "--cleanup-metadata"}
 
 
-def guard_run(snakemake: Any, files: Freshness, config: Config, reported: Iterable[Path]) -> None:
-    """Runs when Snakemake first asks for a job's inputs, since only then is --forcerun known.
-
-    `snakemake` is the object that a Snakefile knows as `workflow`.
-    """
-    # A job on a cluster reads the Snakefile again, and must leave the run's files alone.
-    if not snakemake.is_main_process:
+def guard_run(
+    snakemake: SnakemakeState, files: Freshness, config: Config, reported: Iterable[Path]
+) -> None:
+    """Runs when Snakemake first asks for a job's inputs, since only then is --forcerun known."""
+    if not snakemake.is_main_process:  # a job on a cluster must leave the run's files alone
         return
-    asked, options = snakemake.dag_settings, {word.partition("=")[0] for word in sys.argv}
-    forced = sorted(map(str, asked.forcerun))
+    options = {word.partition("=")[0] for word in sys.argv}
+    forced = snakemake.forced
     files.forced = {*forced, *(str(Path(name).absolute()) for name in forced)}
     files.mark_start()
-    if not asked.forceall and not options & _OPTIONS_THAT_BUILD_NOTHING:
+    if not snakemake.forces_all and not options & _OPTIONS_THAT_BUILD_NOTHING:
         _refuse_damage(files, forced)
     if "--report" in options:
         _refuse_stale(files, reported)
-    if snakemake.executor_plugin and not snakemake.dryrun:
+    if snakemake.runs_jobs:
         _store(files.root / CONFIG, config)
         _store(files.root / MANIFEST, _manifest(files))
         atexit.register(_list_new_files, files)
 
 
 def _manifest(files: Freshness) -> Manifest:
-    """What `imfg verify` holds a run to: the recipe that each file has under today's config."""
+    """Returns what `imfg verify` holds a run to: each file's recipe under today's config."""
 
     def inputs_of(name: str) -> list[str]:
         try:
@@ -70,7 +69,8 @@ def _this_command_forcing(files: list[str]) -> str:
 
 
 def _refuse_damage(files: Freshness, forced: list[str]) -> None:
-    faults, root = {}, files.root
+    root = files.root
+    faults = {}
     for name, job in files.files_on_disk():
         try:
             if (root / name).exists() and not files.is_forced(job):

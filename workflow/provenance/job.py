@@ -4,6 +4,7 @@ A script imports this module before any other, which scripts/ruff.toml sees to.
 """
 
 import os
+import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -24,15 +25,23 @@ if _SNAKEMAKE is not None:
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     # The user's own backend may need a screen, or may not be installed here.
     os.environ["MPLBACKEND"] = "agg"
+    # Ctrl-C ends a job at once and with no traceback. Its files are written in one step.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 class Job:
+    """What a script is given. It notes each file that is read, for the records of the outputs."""
+
     def __init__(self, snakemake: Any) -> None:
-        self.input, self.output, self.threads = snakemake.input, snakemake.output, snakemake.threads
+        self.input = snakemake.input
+        self.output = snakemake.output
+        self.threads = snakemake.threads
         self.name = next(iter(snakemake.wildcards), "")
         self.root = Path(snakemake.config["output"])
         self.recipe = snakemake.params.recipe
-        self.stage, self.settings = self.recipe["stage"], self.recipe["settings"]
+        self.stage = self.recipe["stage"]
+        self.settings = self.recipe["settings"]
         self.checkpoint_seconds = snakemake.config["checkpoint_seconds"]
         self._read: dict[str, Record] = {}
 
@@ -42,7 +51,7 @@ class Job:
         return self.root / "checkpoints" / f"{self.stage}-{digest[:20]}.npz"
 
     def name_of(self, path: str) -> str:
-        """Within the run's folder."""
+        """Returns the name of a file within the run's folder."""
         return Path(path).relative_to(self.root).as_posix()
 
     def check_sources(self) -> None:
@@ -106,7 +115,8 @@ def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
         try:
             _run(main, job)
         except ImfgError as error:
-            sys.exit(f"error: {f'{job.stage} {job.name}'.strip()}: {error}")
+            title = f"{job.stage} {job.name}".strip()
+            sys.exit(f"error: {title}: {error}")
     return main
 
 

@@ -14,7 +14,11 @@ _HOMES = {"imfg": Path(imfg.__file__).parents[1], "workflow": BASE}
 
 
 def _existing(path: Path) -> Path | None:
-    return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()), None)
+    """Returns the file of the module or the package at this path, if there is one."""
+    for file in (path.with_suffix(".py"), path / "__init__.py"):
+        if file.is_file():
+            return file
+    return None
 
 
 @cache
@@ -25,7 +29,7 @@ def _own_files(module: str) -> list[Path]:
 
 
 def _plugin_files(module: str) -> list[Path]:
-    """With the packages above it, which an import runs too."""
+    """Returns its file and those of the packages above it, which an import runs too."""
     parts = module.removeprefix(f"{PLUGINS}.").split(".")
     paths = (PLUGINS.joinpath(*parts[: depth + 1]) for depth in range(len(parts)))
     return [file for path in paths if (file := _existing(path))]
@@ -55,6 +59,7 @@ def _imports(path: Path) -> frozenset[str]:
 
 
 def _reached(modules: Iterable[str], files_of: Callable[[str], list[Path]]) -> list[Path]:
+    """Returns the files of these modules, and of all that they import in turn."""
     found: set[Path] = set()
     while waiting := {path for module in modules for path in files_of(module)} - found:
         found |= waiting
@@ -69,7 +74,7 @@ def _checksum(path: Path) -> str:
 
 @cache
 def code_checksums(*modules: str) -> dict[str, str]:
-    """Of these modules, all of ours that they import, and any YAML file named like one."""
+    """Covers these modules, all of ours that they import, and any YAML file named like one."""
     checksums = {}
     for source in _reached(modules, _own_files):
         home = BASE if source.is_relative_to(BASE / "workflow") else _HOMES["imfg"]
@@ -80,7 +85,7 @@ def code_checksums(*modules: str) -> dict[str, str]:
 
 @cache
 def user_checksums(paths: tuple[str, ...], plugins: tuple[str, ...]) -> dict[str, str]:
-    """Of a user's files, of these plugins' files, and of all in plugins/ that those import."""
+    """Covers a user's files, these plugins' files, and all in plugins/ that those import."""
     modules = [name.partition(".")[0] for name in plugins]
     names = [*paths, *(path.as_posix() for path in _reached(modules, _plugin_files))]
     return {name: _checksum(Path(name)) for name in names}

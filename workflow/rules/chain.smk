@@ -13,8 +13,8 @@ rule forward:
         "../envs/imfg.yaml"
     threads: config["threads"]
     resources:
-        mem_mb=lambda wildcards: costs.forward(GAMES[wildcards.game]).mem_mb,
-        runtime=lambda wildcards: costs.forward(GAMES[wildcards.game]).minutes,
+        mem_mb=lambda wildcards: estimates.forward(GAMES[wildcards.game]).mem_mb,
+        runtime=lambda wildcards: estimates.forward(GAMES[wildcards.game]).minutes,
     params:
         recipe=forward_recipe,
     script:
@@ -34,7 +34,7 @@ rule noise:
         "../envs/imfg.yaml"
     threads: 1
     resources:
-        mem_mb=lambda wildcards: costs.reading([CASES[wildcards.case]]).mem_mb,
+        mem_mb=lambda wildcards: estimates.reading([CASES[wildcards.case]]).mem_mb,
         runtime=10,
     params:
         recipe=noise_recipe,
@@ -55,8 +55,8 @@ rule invert:
         "../envs/imfg.yaml"
     threads: config["threads"]
     resources:
-        mem_mb=lambda wildcards: costs.inversion(CASES[wildcards.case]).mem_mb,
-        runtime=lambda wildcards: costs.inversion(CASES[wildcards.case]).minutes,
+        mem_mb=lambda wildcards: estimates.inversion(CASES[wildcards.case]).mem_mb,
+        runtime=lambda wildcards: estimates.inversion(CASES[wildcards.case]).minutes,
     params:
         recipe=inversion_recipe,
     script:
@@ -77,8 +77,8 @@ rule errors:
         "../envs/imfg.yaml"
     threads: config["threads"]
     resources:
-        mem_mb=lambda wildcards: costs.errors(CASES[wildcards.case]).mem_mb,
-        runtime=lambda wildcards: costs.errors(CASES[wildcards.case]).minutes,
+        mem_mb=lambda wildcards: estimates.errors(CASES[wildcards.case]).mem_mb,
+        runtime=lambda wildcards: estimates.errors(CASES[wildcards.case]).minutes,
     params:
         recipe=errors_recipe,
     script:

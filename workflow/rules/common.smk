@@ -3,17 +3,18 @@
 import re
 from pathlib import Path
 
-from workflow.config import costs
+from workflow.config import estimates
 from workflow.config.departures import is_the_papers_exhibit
-from workflow.provenance.environment import lift_default_rate_limit
+from workflow.config.runs import Named, Runs
 from workflow.provenance.freshness import Freshness
 from workflow.provenance.guard import guard_run
 from workflow.report.paper import CAPTIONS, PAPER_VALUES, THEOREMS
-from workflow.config.runs import Named, Runs
 
 RESULTS = Path(config["output"])
 RUNS = Runs(config)
-GAMES, CASES, SELECTED = RUNS.games, RUNS.cases, RUNS.selected
+GAMES = RUNS.games
+CASES = RUNS.cases
+SELECTED = RUNS.selected
 FILES = Named("files", config["files"])
 CAPTION = "../report/caption.rst"
 
@@ -32,22 +33,25 @@ wildcard_constraints:
 
 
 def each(pattern, **wildcard):
-    """Like `expand`, for one wildcard and a pattern inside the run's folder."""
+    """Works like `expand`, for one wildcard and a pattern inside the run's folder."""
     ((key, values),) = wildcard.items()
     return [RESULTS / pattern.format(**{key: value}) for value in values]
 
 
 def with_selected_cases(section):
-    shown = {
-        name: [case for case in cases if case in SELECTED]
-        for name, cases in config[section].items()
-    }
-    # The paper's first figure shows the grid, and has no cases.
-    grid = ["figure1"] if SELECTED and section == "figures" else []
-    return Named(section, {name: cases for name, cases in shown.items() if cases or name in grid})
+    """Returns the figures or the tables that have something to show, with their cases."""
+    shown = Named(section)
+    for name, cases in config[section].items():
+        selected = [case for case in cases if case in SELECTED]
+        # The paper's first figure shows the grid, and has no cases.
+        is_the_grid = section == "figures" and name == "figure1"
+        if selected or (is_the_grid and SELECTED):
+            shown[name] = selected
+    return shown
 
 
-FIGURES, TABLES = with_selected_cases("figures"), with_selected_cases("tables")
+FIGURES = with_selected_cases("figures")
+TABLES = with_selected_cases("tables")
 COMPARED_VALUES = [value for value in PAPER_VALUES if value["case"] in SELECTED]
 COMPARED_CASES = list(dict.fromkeys(value["case"] for value in COMPARED_VALUES))
 PEER_CASES = [run["name"] for run in RUNS.peers]
@@ -64,7 +68,7 @@ def is_in_article(section, name):
 
 
 def short_article_files():
-    """What the article reads of the default run."""
+    """Returns what the article reads of the default run."""
     names = ["comparison.csv", "comparison.md"] if COMPARED_VALUES else []
     names += [f"figures/{name}.png" for name in FIGURES if is_in_article("figures", name)]
     names += [f"tables/{name}.md" for name in TABLES if is_in_article("tables", name)]
@@ -72,37 +76,43 @@ def short_article_files():
 
 
 def further_article_files():
-    """What it reads of the experiments and studies."""
+    """Returns what the article reads of the experiments and studies."""
     experiments = ("exact-derivative", "table3-seeds", "table4-seeds")
     names = [f"experiments/{name}.csv" for name in experiments if name in RUNS.experiments]
     names += [f"studies/theorems/{name}.nc" for name in THEOREMS]
-    for stem, is_run in (
-        ("studies/as-written", "as-written" in RUNS.studies),
-        ("solvers", RUNS.open_to_agm),
-    ):
-        names += [f"{stem}.{suffix}" for suffix in ("csv", "md", "png") if is_run]
+    if "as-written" in RUNS.studies:
+        names += [f"studies/as-written.{suffix}" for suffix in ("csv", "md", "png")]
+    if RUNS.open_to_agm:
+        names += [f"solvers.{suffix}" for suffix in ("csv", "md", "png")]
     return [RESULTS / name for name in names]
 
 
+def title_of(name):
+    numbered = re.fullmatch(r"(figure|table)(\d)", name)
+    return f"{numbered[1].title()} {numbered[2]}" if numbered else name
+
+
 def page_sections():
-    """The files that the summary page shows after the article, each with its title and caption."""
+    """Returns the files that the summary page shows after the article, with titles and captions."""
     sections = {}
     for name in FILES:
         for part, suffix in (("map", "png"), ("fit", "png"), ("account", "html")):
             sections[f"files/{name}/{part}.{suffix}"] = f"{name}: {part}", CAPTIONS[part]
     for section, names, suffix in (("figures", FIGURES, "png"), ("tables", TABLES, "html")):
-        for name in (name for name in names if not is_in_article(section, name)):
-            title = re.sub(r"^(figure|table)(\d)$", lambda m: f"{m[1].title()} {m[2]}", name)
-            sections[f"{section}/{name}.{suffix}"] = title, caption_of(name)
+        for name in names:
+            if not is_in_article(section, name):
+                sections[f"{section}/{name}.{suffix}"] = title_of(name), caption_of(name)
     return {RESULTS / name: text for name, text in sections.items()}
 
 
-SHORT_ARTICLE, SECTIONS = short_article_files(), page_sections()
+SHORT_ARTICLE = short_article_files()
 WHOLE_ARTICLE = [*SHORT_ARTICLE, *further_article_files()]
+SECTIONS = page_sections()
 OWN_FILES = [path for path in SECTIONS if path.is_relative_to(RESULTS / "files")]
 DEFAULT_FILES = [*each("metrics/{case}.nc", case=SELECTED), *SHORT_ARTICLE, *SECTIONS]
-DEFAULT_FILES += [RESULTS / "comparison.csv"] if SELECTED and not SHORT_ARTICLE else []
-DEFAULT_FILES += [RESULTS / "summary.html"]
+if SELECTED and not SHORT_ARTICLE:
+    DEFAULT_FILES.append(RESULTS / "comparison.csv")
+DEFAULT_FILES.append(RESULTS / "summary.html")
 
 
 def named_targets():
@@ -116,12 +126,13 @@ def named_targets():
         ("studies", RUNS.studies, "csv"),
     ):
         for name in config[section]:
-            is_taken = workflow.is_rule(workflow.modifier.modify_rulename(name))
-            target = f"my-{name}" if is_taken else name
-            if target != name:
+            target = name
+            if SNAKEMAKE.has_rule(name):
+                target = f"my-{name}"
                 logger.info(f"{section}.{name}: a rule has this name, so the target is {target}")
             paths = targets.setdefault(target, [])
-            paths += [RESULTS / section / f"{name}.{suffix}"] if name in made else []
+            if name in made:
+                paths.append(RESULTS / section / f"{name}.{suffix}")
     return targets
 
 
@@ -161,12 +172,14 @@ def study_cases(wildcards):
 
 
 def reference_files(wildcards):
-    """The paper's results, and those experiments and studies that are up to date on disk."""
+    """Returns the paper's results, and those experiments and studies that are up to date."""
     wanted = [*each("figures/{name}.png", name=FIGURES), *each("tables/{name}.csv", name=TABLES)]
-    wanted += [RESULTS / "comparison.csv"] if SELECTED else []
-    extras = [RESULTS / "solvers.csv", *each("studies/theorems/{name}.png", name=THEOREMS)]
-    extras += [RESULTS / "article.md"] if COMPARED_VALUES else []
-    extras += [RESULTS / "peers.csv"]
+    if SELECTED:
+        wanted.append(RESULTS / "comparison.csv")
+    extras = [RESULTS / "solvers.csv", RESULTS / "peers.csv"]
+    if COMPARED_VALUES:
+        extras.append(RESULTS / "article.md")
+    extras += each("studies/theorems/{name}.png", name=THEOREMS)
     extras += each("experiments/{name}.csv", name=RUNS.experiments)
     extras += each("studies/{name}.csv", name=[*RUNS.studies, "calibration"])
     wanted += [path for path in extras if FRESHNESS.is_current(path)]
@@ -182,29 +195,29 @@ def caption(wildcards):
 
 
 def work_from_errors(wildcards):
-    return costs.errors(CASES[wildcards.case]).priority
+    return estimates.errors(CASES[wildcards.case]).priority
 
 
 def work_from_inversion(wildcards):
-    return costs.inversion(CASES[wildcards.case]).priority + work_from_errors(wildcards)
+    return estimates.inversion(CASES[wildcards.case]).priority + work_from_errors(wildcards)
 
 
 def work_from_forward(wildcards):
     cases = RUNS.cases_of(wildcards.game)
-    ahead = [costs.inversion(case).priority + costs.errors(case).priority for case in cases]
-    return costs.forward(GAMES[wildcards.game]).priority + max(ahead, default=0)
+    ahead = [estimates.inversion(case).priority + estimates.errors(case).priority for case in cases]
+    return estimates.forward(GAMES[wildcards.game]).priority + max(ahead, default=0)
 
 
 def figure_memory(wildcards):
-    return costs.reading([CASES[case] for case in figure_cases(wildcards)]).mem_mb
+    return estimates.reading([CASES[case] for case in figure_cases(wildcards)]).mem_mb
 
 
 # Stale and damaged files
 
 
 def guard():
-    lift_default_rate_limit(workflow)
-    guard_run(workflow, FRESHNESS, CHECKED_CONFIG, reported=DEFAULT_FILES)
+    SNAKEMAKE.lift_default_rate_limit()
+    guard_run(SNAKEMAKE, FRESHNESS, CHECKED_CONFIG, reported=DEFAULT_FILES)
 
 
-FRESHNESS = Freshness(RESULTS, workflow, before_first_job=guard)
+FRESHNESS = Freshness(RESULTS, SNAKEMAKE, before_first_job=guard)

@@ -11,8 +11,8 @@ rule convert:
         "../envs/imfg.yaml"
     threads: 1
     resources:
-        mem_mb=costs.OF_A_FILE.mem_mb,
-        runtime=costs.OF_A_FILE.minutes,
+        mem_mb=estimates.OF_A_FILE.mem_mb,
+        runtime=estimates.OF_A_FILE.minutes,
     params:
         recipe=convert_recipe,
     script:
@@ -31,8 +31,8 @@ rule recover:
         "../envs/imfg.yaml"
     threads: config["threads"]
     resources:
-        mem_mb=costs.OF_A_FILE.mem_mb,
-        runtime=costs.OF_A_FILE.minutes,
+        mem_mb=estimates.OF_A_FILE.mem_mb,
+        runtime=estimates.OF_A_FILE.minutes,
     params:
         recipe=recover_recipe,
     script:
@@ -75,8 +75,8 @@ rule fit:
         "../envs/imfg.yaml"
     threads: 1
     resources:
-        mem_mb=costs.OF_A_FILE.mem_mb,
-        runtime=costs.OF_A_FILE.minutes,
+        mem_mb=estimates.OF_A_FILE.mem_mb,
+        runtime=estimates.OF_A_FILE.minutes,
     params:
         recipe=fit_recipe,
         caption=CAPTIONS["fit"],

@@ -69,7 +69,7 @@ def comparison_recipe(wildcards):
 
 
 def writing_recipe(stage, files, **settings):
-    """Of a job that fills in the article's template, which no import shows."""
+    """Such a job fills in the article's template, which no import shows."""
     settings |= {
         "files": [path.relative_to(RESULTS).as_posix() for path in files],
         "captions": CAPTIONS,
@@ -92,21 +92,30 @@ def article_recipe(wildcards):
 
 
 def sweep_recipe(wildcards):
-    runs, sweep = RUNS.sweeps[wildcards.name], config["sweeps"][wildcards.name]
-    told = {"case": sweep["case"], "keys": list(sweep["vary"]), "runs": runs}
-    return recipe("sweep", told | {"grids": sorted({RUNS.grid_of(run["name"]) for run in runs})})
+    runs = RUNS.sweeps[wildcards.name]
+    sweep = config["sweeps"][wildcards.name]
+    grids = sorted({RUNS.grid_of(run["name"]) for run in runs})
+    settings = {"case": sweep["case"], "keys": list(sweep["vary"]), "runs": runs, "grids": grids}
+    return recipe("sweep", settings)
 
 
 def experiment_recipe(wildcards):
-    return recipe(
-        "experiment", {"runs": RUNS.experiments[wildcards.name], "caveat": caveat(config)}
-    )
+    runs = RUNS.experiments[wildcards.name]
+    return recipe("experiment", {"runs": runs, "caveat": caveat(config)})
 
 
 def study_recipe(wildcards):
-    runs, study = RUNS.studies[wildcards.name], config["studies"][wildcards.name]
-    told = {"about": study["about"], "summary": study["summary"], "claims": study.get("claims", {})}
-    return recipe("study", {**told, "paper": PAPER_ERRORS, "runs": runs, "caveat": caveat(config)})
+    runs = RUNS.studies[wildcards.name]
+    study = config["studies"][wildcards.name]
+    settings = {
+        "about": study["about"],
+        "summary": study["summary"],
+        "claims": study.get("claims", {}),
+        "paper": PAPER_ERRORS,
+        "runs": runs,
+        "caveat": caveat(config),
+    }
+    return recipe("study", settings)
 
 
 def auto_recipe(wildcards):
@@ -114,11 +123,13 @@ def auto_recipe(wildcards):
 
 
 def solvers_recipe(wildcards):
-    paper = [[case, PAPER_ERRORS.get(case)] for case in RUNS.open_to_agm]
-    runs = [[RUNS.by_agm[case], RUNS.by_auto[case]] for case in RUNS.open_to_agm]
-    grids = [[case, RUNS.grid_of(case)] for case in RUNS.open_to_agm]
-    told = {"paper": paper, "runs": runs, "grids": grids}
-    return recipe("solvers", told | {"caveat": caveat(config, SELECTED)})
+    settings = {
+        "paper": [[case, PAPER_ERRORS.get(case)] for case in RUNS.open_to_agm],
+        "runs": [[RUNS.by_agm[case], RUNS.by_auto[case]] for case in RUNS.open_to_agm],
+        "grids": [[case, RUNS.grid_of(case)] for case in RUNS.open_to_agm],
+        "caveat": caveat(config, SELECTED),
+    }
+    return recipe("solvers", settings)
 
 
 def peers_recipe(wildcards):
@@ -126,7 +137,8 @@ def peers_recipe(wildcards):
 
 
 def theorem_recipe(wildcards):
-    return recipe("theorem", {"name": Named("theorems", {n: n for n in THEOREMS})[wildcards.name]})
+    theorems = Named("theorems", {name: {"name": name} for name in THEOREMS})
+    return recipe("theorem", theorems[wildcards.name])
 
 
 def convert_recipe(wildcards):

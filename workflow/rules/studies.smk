@@ -132,7 +132,7 @@ rule peers:
         "../envs/imfg.yaml"
     threads: 1
     resources:
-        mem_mb=costs.reading([CASES[case] for case in PEER_CASES]).mem_mb,
+        mem_mb=estimates.reading([CASES[case] for case in PEER_CASES]).mem_mb,
         runtime=10,
     params:
         recipe=peers_recipe,

@@ -2,7 +2,7 @@
 
 from workflow.provenance.job import Job, script
 
-from workflow.config.observing import observation_of
+from workflow.stages.observing import observation_of
 
 
 @script

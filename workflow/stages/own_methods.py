@@ -15,34 +15,38 @@ from imfg.io.games import without_truth
 from imfg.model.parameter import Parameter
 from imfg.model.unknowns import parameters_named
 from workflow.config import plugins
-from workflow.config.fields import real_values
+from workflow.config.field_files import real_values
+
+_SAME = 1e-3  # of a cell's width; single precision moves a centre by less
 
 
 def _blinded(observation: xr.Dataset, unknown: str) -> xr.Dataset:
-    """A copy without the truth, the generator's history, and the game's recorded settings."""
+    """Returns a copy without the truth, the generator's history, and the recorded settings."""
     blind = without_truth(observation, parameters_named(unknown))
     blind = blind.drop_vars(["stationarity", "iterations"], errors="ignore")
     blind = blind.drop_dims("iteration", errors="ignore").drop_encoding().copy(deep=True)
-    told = *GAME_ATTRIBUTES, "measured"
-    blind.attrs = {key: blind.attrs[key] for key in told if key in blind.attrs}
+    kept = *GAME_ATTRIBUTES, "measured"
+    blind.attrs = {key: blind.attrs[key] for key in kept if key in blind.attrs}
     return blind
 
 
-def _table(returned: xr.Dataset, one: Parameter, observation: xr.Dataset) -> xr.DataArray:
-    """A number, or values at offsets or levels of the plugin's own choice."""
-    field = returned[one.name].reset_coords(drop=True)
-    field = field.copy(data=real_values(field.values, one.name))
-    read_fields(field.to_dataset(), [one], grid_for(observation, [one]))
+def _table(returned: xr.Dataset, parameter: Parameter, observation: xr.Dataset) -> xr.DataArray:
+    """Checks a number, or values at offsets or levels of the plugin's own choice."""
+    field = returned[parameter.name].reset_coords(drop=True)
+    field = field.copy(data=real_values(field.values, parameter.name))
+    read_fields(field.to_dataset(), [parameter], grid_for(observation, [parameter]))
     return field
 
 
 def _field(returned: xr.Dataset, name: str, observation: xr.Dataset) -> xr.DataArray:
-    field, sizes = returned[name], {a: observation.sizes[a] for a in "yx" if a in observation.dims}
+    field = returned[name]
+    sizes = {axis: observation.sizes[axis] for axis in "yx" if axis in observation.dims}
     if dict(field.sizes) != sizes:
         raise InputError(f"{name} with the shape {dict(field.sizes)}, where {sizes} is needed")
     for axis in sizes.keys() & field.coords.keys():
-        field, centres = field.sortby(axis), observation[axis].values
-        if not np.allclose(field[axis], centres, rtol=0, atol=1e-3 * (centres[1] - centres[0])):
+        field = field.sortby(axis)
+        centres = observation[axis].values
+        if not np.allclose(field[axis], centres, rtol=0, atol=_SAME * (centres[1] - centres[0])):
             raise InputError(f"{name} on other cells than the observation's, along {axis}")
     values = real_values(field.transpose(*sizes).values, name)
     return xr.DataArray(values, [observation[axis] for axis in sizes])
@@ -52,15 +56,15 @@ def _result(returned: Any, observation: xr.Dataset, unknown: str) -> xr.Dataset:
     if not isinstance(returned, xr.Dataset):
         raise InputError(f"{type(returned).__name__}, where an xarray Dataset is needed")
     result = xr.Dataset()
-    for one in parameters_named(unknown):
-        for name in one.variables(1 + ("y" in observation.dims)):
+    dimension = 2 if "y" in observation.dims else 1
+    for parameter in parameters_named(unknown):
+        for name in parameter.variables(dimension):
             if name not in returned:
                 raise InputError(f"a Dataset without the variable {name!r}")
-            result[name] = (
-                _field(returned, name, observation)
-                if one.is_local
-                else _table(returned, one, observation)
-            )
+            if parameter.is_local:
+                result[name] = _field(returned, name, observation)
+            else:
+                result[name] = _table(returned, parameter, observation)
     if "misfit" in returned:
         history = returned["misfit"]
         if history.dims != ("iteration",) or not history.size:
@@ -74,13 +78,17 @@ def _result(returned: Any, observation: xr.Dataset, unknown: str) -> xr.Dataset:
 def run_own_method(
     observation: xr.Dataset, unknown: str, name: str, settings: dict[str, Any]
 ) -> xr.Dataset:
-    solve, blind = plugins.find(name), _blinded(observation, unknown)
-    told = {"method": name, "unknown": unknown, "solver_settings": json.dumps(settings)}
+    solve = plugins.find(name)
+    blind = _blinded(observation, unknown)
+    stored_settings = json.dumps(settings)
     began = time.perf_counter()
     with plugins.blaming(name, SolverError):
-        returned = solve(blind, unknown, **json.loads(told["solver_settings"]))
+        returned = solve(blind, unknown, **json.loads(stored_settings))
     seconds = time.perf_counter() - began
     try:
-        return _result(returned, observation, unknown).assign_attrs(told, seconds=seconds)
+        result = _result(returned, observation, unknown)
     except InputError as error:
         raise SolverError(f"plugin {name} returned {error}") from None
+    return result.assign_attrs(
+        method=name, unknown=unknown, solver_settings=stored_settings, seconds=seconds
+    )
