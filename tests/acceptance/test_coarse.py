@@ -69,8 +69,7 @@ def test_coarse_output_says_that_it_is_coarse(run):
 def test_the_comparison_has_every_value_of_the_paper(run):
     comparison, found = rows(run / "comparison.csv"), coarse.numbers(run)
     paper = rows(REPOSITORY / "config" / "paper_values.csv")
-    released = "id", "paper", "ours", "verdict", "cause"
-    assert list(comparison[0]) == [*released, "source", "exact", "setting"]
+    assert ",".join(comparison[0]) == "source,id,paper,ours,exact,verdict,setting,cause"
     for key in ("id", "paper", "source"):
         assert [row[key] for row in comparison] == [row[key] for row in paper]
     marks = {row["id"]: row["setting"] for row in comparison}

@@ -15,12 +15,12 @@ from workflow.config import slices
 from workflow.figures import journal
 from workflow.figures.cases import Case
 from workflow.figures.general import any_cases
-from workflow.figures.names import readable
 from workflow.figures.paper import paper_layout
 from workflow.figures.ratios import ratio_chart
-from workflow.figures.summaries import ERROR, write_summary
 from workflow.figures.theorems import theorem_figure
+from workflow.report.names import readable
 from workflow.report.paper import CAPTIONS
+from workflow.report.summaries import ERROR, write_summary
 from workflow.report.tabular import Column
 
 CONFIG = paper_config()

@@ -14,8 +14,10 @@ from workflow.figures.cases import (
     show_profiles,
 )
 from workflow.figures.journal import entitle, in_rows, plain
-from workflow.figures.names import readable
 from workflow.figures.scales import share_y
+from workflow.report.names import readable
+
+_MOST_MARKERS = 30  # that stand apart on a panel's curve
 
 
 def _show_lines(grid: Any, cases: list[Case], name: str) -> None:
@@ -28,13 +30,20 @@ def _show_lines(grid: Any, cases: list[Case], name: str) -> None:
 
 
 def any_cases(cases: list[Case]) -> Figure:
-    """The truth, the result, their difference and the misfit. Cases of one game share scales."""
+    """Shows the truth, the result, their difference and the misfit. A game's cases share scales."""
     lines = [(case, name) for case in cases for name in case.field_names]
     has_maps = any(case.result[name].ndim == 2 for case, name in lines)
     has_history = any("misfit" in case.result for case in cases)
-    kinds = 2 + has_maps + has_history
-    figure, grid = in_rows(kinds, len(lines), 2.3 if kinds == 3 and has_maps else 1.9)
-    found, differences = grid[int(has_maps) :][:2]
+    # A map's truth needs a panel of its own, where a curve's lies behind the result.
+    kinds = ["found", "difference"]
+    if has_maps:
+        kinds.insert(0, "truth")
+    if has_history:
+        kinds.append("history")
+    height = 2.3 if has_maps and not has_history else 1.9  # inches; three maps across are larger
+    figure, grid = in_rows(len(kinds), len(lines), height)
+    found = grid[kinds.index("found")]
+    differences = grid[kinds.index("difference")]
     keys = [(case.labels["game"], name) for case, name in lines]
     for game, name in dict.fromkeys(keys):
         rows = [row for row, key in enumerate(keys) if key == (game, name)]
@@ -53,9 +62,8 @@ def any_cases(cases: list[Case]) -> Figure:
             add_legend(found[row])
         if "misfit" in case.result and name == case.field_names[0]:
             misfit = case.result["misfit"]
-            show_history(
-                grid[-1, row], misfit, "the method's misfit", marker="o" if misfit.size < 30 else ""
-            )
+            marker = "o" if misfit.size < _MOST_MARKERS else ""
+            show_history(grid[-1, row], misfit, "the method's misfit", marker=marker)
             entitle(grid[-1, row], "history")
     for axes in grid.flat:
         axes.set_visible(axes.has_data())

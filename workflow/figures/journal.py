@@ -14,7 +14,12 @@ from matplotlib.figure import Figure
 
 from imfg.plot import panels as plot
 
-COLUMN, PAGE, PAGE_HEIGHT = 3.4, 7.0, 9.0  # inches
+# A journal with two columns has about these sizes, in inches.
+COLUMN = 3.4
+PAGE = 7.0
+PAGE_HEIGHT = 9.0
+
+_NOTE_LETTERS = 21  # in an inch, at the size of the note on the grid
 _PANELS_ACROSS = 4
 _LEAST_ROW = 1.2  # inches; rather than go below it, a figure of very many cases outgrows the page
 _STYLE: Any = {
@@ -71,17 +76,24 @@ def _lettered(width: float, heights: Sequence[float], places: Any) -> tuple[Figu
 
 
 def in_columns(heights: Sequence[float], count: int) -> tuple[Figure, Any]:
-    """A row of each of these heights, and a column for each item. Further columns go below."""
-    kinds, across = len(heights), _PANELS_ACROSS
-    places = [[(i // across * kinds + k, i % across) for i in range(count)] for k in range(kinds)]
+    """Makes a row of each height, and a column for each item. Further columns go below."""
+    kinds = len(heights)
+    across = _PANELS_ACROSS
+    places = [
+        [(item // across * kinds + kind, item % across) for item in range(count)]
+        for kind in range(kinds)
+    ]
     width = PAGE if count > 2 else COLUMN
     return _lettered(width, list(heights) * math.ceil(count / across), places)
 
 
 def in_rows(kinds: int, count: int, height: float) -> tuple[Figure, Any]:
-    """Each item's panels side by side, and as many items in a row as fit."""
+    """Puts each item's panels side by side, and as many items in a row as fit."""
     across = min(_PANELS_ACROSS // kinds, count)
-    places = [[(i // across, i % across * kinds + k) for i in range(count)] for k in range(kinds)]
+    places = [
+        [(item // across, item % across * kinds + kind) for item in range(count)]
+        for kind in range(kinds)
+    ]
     width = PAGE if across * kinds > 2 else COLUMN
     return _lettered(width, [height] * math.ceil(count / across), places)
 
@@ -91,21 +103,24 @@ def entitle(axes: Axes, title: str) -> None:
 
 
 def plain(text: str, width: int = 16) -> str:
-    """A user's text, in lines of at most this many characters, broken at commas first."""
+    """Returns a user's text in lines of at most this many characters, broken at commas first."""
     clauses = text.split(", ") if len(text) > width else [text]
     return plot.literal(",\n".join(textwrap.fill(clause, width) for clause in clauses))
 
 
 def _papers_grid(case: str, grid: str) -> str:
-    return "64x" * grid.count("x") + ("32" if case in ("ring", "clover") else "16")
+    """The paper has 64 cells a side and 16 steps, but 32 in its Figure 6."""
+    dimension = grid.count("x")
+    steps = "32" if case in ("ring", "clover") else "16"
+    return "x".join([*["64"] * dimension, steps])
 
 
 def note_grids(figure: Figure, runs: Iterable[Sequence[str]]) -> None:
-    """Each run is a case and its grid, such as 64x64x16. Says which grids are not the paper's."""
+    """Notes the grids that are not the paper's. A run is a case and a grid such as 64x64x16."""
     grids = [(grid, grid == _papers_grid(case, grid)) for case, grid in runs]
     if others := dict.fromkeys(grid for grid, is_papers in grids if not is_papers):
         start = "Partly run" if any(is_papers for _, is_papers in grids) else "Run"
         sizes = ", ".join(others).replace("x", "×")
         note = f"{start} on {sizes} (cells × steps), not on the paper's grid"
-        lines = textwrap.fill(note, int(21 * figure.get_figwidth()))
+        lines = textwrap.fill(note, int(_NOTE_LETTERS * figure.get_figwidth()))
         figure.supxlabel(lines, x=0.995, ha="right", fontsize=7, color=plot.GREY)

@@ -17,7 +17,9 @@ from workflow.figures.cases import (
 from workflow.figures.journal import entitle, in_columns, in_rows
 from workflow.figures.scales import share_y, show_maps
 
-_MAP, _CURVE = 1.9, 1.6  # a row's height in inches
+# These are the heights of a row, in inches.
+_MAP = 1.9
+_CURVE = 1.6
 _SYMBOLS = {
     "height": r"\gamma_b",
     "noise": r"\gamma_n",
@@ -27,18 +29,19 @@ _SYMBOLS = {
 
 
 def _entitle_by(row: Sequence[Axes], cases: list[Case], *keys: str) -> None:
-    """By these settings, or by name where the settings do not tell a case from the others."""
+    """Entitles by these settings, or by name where they do not tell a case from the others."""
     settings = [[case.labels[key] for key in keys] for case in cases]
     for axes, case, values in zip(row, cases, settings, strict=True):
         if None in values or settings.count(values) > 1:
             entitle(axes, case.title)
         else:
-            told = (f"${_SYMBOLS[key]}$ = {plot.typeset(case.labels[key])}" for key in keys)
-            entitle(axes, ", ".join(told))
+            stated = (f"${_SYMBOLS[key]}$ = {plot.typeset(case.labels[key])}" for key in keys)
+            entitle(axes, ", ".join(stated))
 
 
 def _show_snapshots(row: Sequence[Axes], cases: list[Case]) -> None:
-    densities, fluxes = [], []
+    densities = []
+    fluxes = []
     for case in cases:
         half = case.data.sizes["t"] // 2
         moment = case.data.isel(observation=0, t=half - 1, t_mid=slice(half - 1, half + 1))
@@ -55,7 +58,9 @@ def convergence(cases: list[Case]) -> Figure:
     _show_snapshots(data, cases)
     _entitle_by(data, cases, "height")
     # The heights differ twentyfold, so only as shares of their truths can they have one scale.
-    shares = [c.result["obstacle_best"] / (float(c.truth("obstacle").max()) or 1) for c in cases]
+    shares = [
+        case.result["obstacle_best"] / (float(case.truth("obstacle").max()) or 1) for case in cases
+    ]
     show_maps(best, shares, r"$b\ /\ \max\,\tilde b$")
     for case, above, axes in zip(cases, best, objectives, strict=True):
         entitle(above, f"best error {float(case.metrics['best_error']):.4f}")
@@ -129,7 +134,8 @@ def matrix_metric(cases: list[Case]) -> Figure:
     lines = [(case, name) for case in cases for name in names]
     figure, grid = in_rows(3, len(lines), 2.25)
     for (case, name), row in zip(lines, grid.T, strict=True):
-        symbol, truth = plot.SYMBOLS[name], case.truth(name)
+        symbol = plot.SYMBOLS[name]
+        truth = case.truth(name)
         show_maps(row[:2], [truth, case.recovered(name)], "", uncut=[truth])
         entitle(row[0], f"true {symbol}")
         entitle(row[1], f"recovered {symbol}" if len(cases) == 1 else case.title)
@@ -151,7 +157,7 @@ _LAYOUTS: dict[str, tuple[Callable[[list[Case]], Figure], int, str]] = {
 
 
 def paper_layout(name: str, cases: list[Case]) -> Callable[[list[Case]], Figure] | None:
-    """The paper's layout for the figure of this name, if it has one that can show these cases."""
+    """Returns the paper's layout for the figure of this name, if that can show these cases."""
     if name not in _LAYOUTS:
         return None
     layout, dimension, unknown = _LAYOUTS[name]

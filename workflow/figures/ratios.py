@@ -8,22 +8,28 @@ from matplotlib.figure import Figure
 
 from imfg.plot.panels import typeset
 from workflow.figures.journal import COLUMN, PAGE, plain, single
-from workflow.figures.names import readable
-from workflow.figures.summaries import ERROR, failure_mark
+from workflow.report.names import readable
 from workflow.report.outcomes import Row
+from workflow.report.summaries import ERROR, failure_mark
 
-MOST_CASES, MOST_VARIANTS = 8, 35  # that fit a page
+# So many fit a page.
+MOST_CASES = 8
+MOST_VARIANTS = 35
+
 _REACH = 100  # the ratio at which the colours end
+_DARK = 0.6  # of the way there, beyond which only white text can be read
 
 
 def _text(run: Row) -> str:
     if run["failed"]:
         return f"× {failure_mark(run['status'])}"
-    return format(run["error"], ERROR) if 5e-5 < run["error"] < 1000 else typeset(run["error"], 2)
+    fits_four_decimals = 5e-5 < run["error"] < 1000
+    return format(run["error"], ERROR) if fits_four_decimals else typeset(run["error"], 2)
 
 
 def ratio_chart(runs: list[Row]) -> Figure:
-    cases, variants = (list(dict.fromkeys(run[key] for run in runs)) for key in ("case", "variant"))
+    cases = list(dict.fromkeys(run["case"] for run in runs))
+    variants = list(dict.fromkeys(run["variant"] for run in runs))
     cells = {(variants.index(run["variant"]), cases.index(run["case"])): run for run in runs}
     errors = np.full((len(variants), len(cases)), np.nan)
     for cell, run in cells.items():
@@ -36,7 +42,7 @@ def ratio_chart(runs: list[Row]) -> Figure:
     for (row, column), run in cells.items():
         if run["failed"]:
             axes.fill_between(edges[0][column : column + 2], row - 0.47, row + 0.47, fc="black")
-        is_dark = run["failed"] or abs(np.log(ratios[row, column])) > 0.6 * np.log(_REACH)
+        is_dark = run["failed"] or abs(np.log(ratios[row, column])) > _DARK * np.log(_REACH)
         colour = "white" if is_dark else "black"
         axes.text(column, row, _text(run), color=colour, size=8, ha="center", va="center")
     axes.set_xticks(range(len(cases)), [plain(readable("case", case), 12) for case in cases])

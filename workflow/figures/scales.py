@@ -10,12 +10,12 @@ from matplotlib.ticker import MaxNLocator
 
 from imfg.plot import panels as plot
 
-_CELLS_PER_STRAY = 400
-_STRAY_REACH = 0.15  # of the other cells' range
+_CELLS_PER_STRAY = 400  # which allows ten strays on the paper's 64 x 64 cells
+_STRAY_REACH = 0.15  # of the other cells' range; a stray lies farther out than this
 
 
 def robust_range(field: xr.DataArray) -> tuple[float, float]:
-    """The least and the greatest value, but for a few cells that lie far from all the others."""
+    """Returns the least and the greatest value, but for a few cells far from all the others."""
     values = np.sort(field.values[np.isfinite(field.values)])
     strays = values.size // _CELLS_PER_STRAY
     low, high = values[strays], values[-1 - strays]
@@ -38,7 +38,7 @@ def _drop_y_labels(axes: Axes) -> None:
 
 
 def share_y(group: Sequence[Axes]) -> None:
-    """One vertical axis, labelled once in each row. Call it when the panels are drawn."""
+    """Gives panels that are already drawn one vertical axis, labelled once in each row."""
     for axes in group[1:]:
         axes.sharey(group[0])
     group[0].autoscale(axis="y")
@@ -50,6 +50,15 @@ def share_y(group: Sequence[Axes]) -> None:
             _drop_y_labels(axes)
 
 
+def _pointed_ends(fields: Sequence[xr.DataArray], low: float, high: float) -> str:
+    """A colour bar ends in a point where it cuts off cells."""
+    is_below = any(field.min() < low for field in fields)
+    is_above = any(field.max() > high for field in fields)
+    if is_below:
+        return "both" if is_above else "min"
+    return "max" if is_above else "neither"
+
+
 def show_maps(
     group: Sequence[Axes],
     fields: Sequence[xr.DataArray],
@@ -57,13 +66,12 @@ def show_maps(
     signed: bool = False,
     uncut: Sequence[xr.DataArray] = (),
 ) -> None:
-    """On one scale, which holds all of `uncut`. Its bar ends in a point where it cuts off cells."""
+    """Shows the fields on one scale, which holds all of `uncut`."""
     ends = [end for field in fields for end in robust_range(field)]
     ends += [float(end) for field in uncut for end in (field.min(), field.max())]
     reach = max(map(abs, ends)) or 1.0
     low, high = (-reach, reach) if signed or min(ends) == max(ends) else (min(ends), max(ends))
-    is_below, is_above = any(f.min() < low for f in fields), any(f.max() > high for f in fields)
-    extend = ("neither", "min", "max", "both")[is_below + 2 * is_above]
+    extend = _pointed_ends(fields, low, high)
     look = {"cmap": "RdBu_r" if signed else "viridis", "vmin": low, "vmax": high}
     for axes, field in zip(group, fields, strict=True):
         image = plot.draw_map(axes, field, **look)

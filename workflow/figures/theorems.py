@@ -12,9 +12,8 @@ from workflow.figures.journal import COLUMN, single
 
 def _convexity(axes: Axes, data: xr.Dataset) -> None:
     axes.plot(data["share"], data["gap"].T, color=plot.BLUE, alpha=0.6, linewidth=0.7)
-    title = (
-        f"smallest Hessian eigenvalue {plot.typeset(float(data['smallest_eigenvalue'].min()), 2)}"
-    )
+    smallest = float(data["smallest_eigenvalue"].min())
+    title = f"smallest Hessian eigenvalue {plot.typeset(smallest, 2)}"
     axes.set(xlabel="position between two feasible flows", ylabel="chord − objective", title=title)
 
 
@@ -65,8 +64,12 @@ def _conditioning(axes: Axes, data: xr.Dataset) -> None:
 
 
 _PANELS: dict[str, Callable[[Axes, xr.Dataset], None]] = {
-    panel.__name__[1:]: panel
-    for panel in (_convexity, _derivative, _identifiability, _unrolling, _rate, _conditioning)
+    "convexity": _convexity,
+    "derivative": _derivative,
+    "identifiability": _identifiability,
+    "unrolling": _unrolling,
+    "rate": _rate,
+    "conditioning": _conditioning,
 }
 
 

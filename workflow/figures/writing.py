@@ -18,22 +18,21 @@ def write_figure(
     draw: Callable[[], Figure],
     style: Callable[[], AbstractContextManager[None]] = plot.style,
 ) -> None:
-    """To the job's outputs named png and pdf, with the job's record inside."""
+    """Writes the job's outputs named png and pdf, with the job's record inside."""
     # The user's own matplotlibrc must not restyle the figure.
     matplotlib.rcdefaults()
     with style():
         figure = draw()
         for kind in ("png", "pdf"):
             path = job.output[kind]
-            job.write(
-                path, partial(plot.save, figure, kind=kind, note=json.dumps(job.record(path)))
-            )
+            note = json.dumps(job.record(path))
+            job.write(path, partial(plot.save, figure, kind=kind, note=note))
 
 
 def write_for_print(
     job: Job, draw: Callable[[], Figure], runs: Iterable[Sequence[str]] = ()
 ) -> None:
-    """In the journal's style. Each of `runs` is a case and its grid."""
+    """Writes a figure in the journal's style. Each of `runs` is a case and its grid."""
 
     def noted() -> Figure:
         figure = draw()

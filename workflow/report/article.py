@@ -9,9 +9,9 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from workflow.figures.names import readable
 from workflow.provenance.job import Job
 from workflow.report import findings
+from workflow.report.names import readable
 from workflow.report.outcomes import Row
 from workflow.report.tabular import Column, as_markdown, plain_markdown, with_failures
 
@@ -50,7 +50,8 @@ def _results(files: Mapping[str, Path], settings: Row) -> dict[str, Any]:
 
     def other_seeds(*tables: str) -> dict[str, dict[str, float]]:
         runs = [run for table in tables for run in rows(f"experiments/{table}-seeds")]
-        return findings.by_variant(r for r in runs if r["variant"] != f"seed {settings['seed']}")
+        own = f"seed {settings['seed']}"
+        return findings.by_variant(run for run in runs if run["variant"] != own)
 
     values = [row for row in rows("comparison") if row["verdict"] != "not run"]
     values = [row | {"gap": abs(row["ours"] / row["paper"] - 1)} for row in values]
@@ -80,7 +81,7 @@ def _listed(words: list[str]) -> str:
 
 
 def article(job: Job) -> str:
-    """It has the sections whose files are among the job's inputs."""
+    """Returns the article, with the sections whose files are among the job's inputs."""
     files = {job.name_of(path): job.checked(path) for path in job.input.article}
     theorems = {
         path.stem: bool(job.read(str(path)).attrs["holds"])

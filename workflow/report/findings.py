@@ -53,7 +53,7 @@ def by_variant(runs: Iterable[Row]) -> dict[str, dict[str, float]]:
 
 
 def conclusions(ours: Errors, exact: Errors, seeds: Mapping[str, Errors]) -> list[Row]:
-    """Each conclusion, judged on these three kinds of run. Clean cases need no other seed."""
+    """Judges each conclusion on these three kinds of run. Clean cases need no other seed."""
     rows = []
     for claim, pairs in CONCLUSIONS.items():
         cases = {case for pair in pairs for case in pair}
@@ -64,49 +64,65 @@ def conclusions(ours: Errors, exact: Errors, seeds: Mapping[str, Errors]) -> lis
         row: Row = {"claim": claim, "ours": judged(pairs, ours), "exact": judged(pairs, exact)}
         row["seeds"] = f"holds for {held} of {len(verdicts)}" if verdicts else ""
         row["is_firm"] = held == len(verdicts) and row["exact"] not in ("fails", "undecided")
-        rows += [row] if row["ours"] != "not run" else []
+        if row["ours"] != "not run":
+            rows.append(row)
     return rows
 
 
 def spreads(ours: Errors, seeds: Mapping[str, Errors]) -> list[Row]:
-    """For each case, where its own draw stands among all draws. Rank 1 is the smallest error."""
+    """Says where each case's own draw stands among all draws. Rank 1 is the smallest error."""
     rows = []
     for case, own in ours.items():
-        if others := [draw[case] for draw in seeds.values() if case in draw]:
-            errors = [own, *(error for error in others if not math.isnan(error))]
-            rank = 1 + sum(error < own for error in errors)
-            row = {"case": case, "own": own, "rank": f"{rank} of {len(errors)}"}
-            row |= {"low": min(errors), "median": statistics.median(errors), "high": max(errors)}
-            lost = 1 + len(others) - len(errors)
-            rows.append(row | {"status": f"{lost} diverged" if lost else ""})
+        others = [draw[case] for draw in seeds.values() if case in draw]
+        if not others:
+            continue
+        errors = [own, *(error for error in others if not math.isnan(error))]
+        rank = 1 + sum(error < own for error in errors)
+        diverged = sum(map(math.isnan, others))
+        row = {
+            "case": case,
+            "own": own,
+            "rank": f"{rank} of {len(errors)}",
+            "low": min(errors),
+            "median": statistics.median(errors),
+            "high": max(errors),
+            "status": f"{diverged} diverged" if diverged else "",
+        }
+        rows.append(row)
     return rows
 
 
 def luck(rows: Sequence[Row]) -> Row:
-    """Of one draw, over the rows that `spreads` gives for one table."""
+    """Judges one draw, over the rows that `spreads` gives for one table."""
     ratio = statistics.geometric_mean(row["own"] / row["median"] for row in rows)
-    kind = (
-        "an ordinary" if abs(ratio - 1) <= _ORDINARY else "a lucky" if ratio < 1 else "an unlucky"
-    )
+    if abs(ratio - 1) <= _ORDINARY:
+        kind = "an ordinary"
+    elif ratio < 1:
+        kind = "a lucky"
+    else:
+        kind = "an unlucky"
     return {"ratio": ratio, "kind": kind, "margin": _ORDINARY}
 
 
 def derivatives(ours: Errors, runs: Iterable[Row]) -> list[Row]:
-    """Each case's error with the authors' derivative, and its change with the exact one."""
-    return [
-        run
-        | {"slips": ours[run["case"]], "change": run["error"] / ours[run["case"]] - 1}
-        | {"status": run["status"] if math.isnan(run["error"]) else ""}
-        for run in runs
-    ]
+    """Returns each case's error with the authors' derivative, and the exact one's change to it."""
+    rows = []
+    for run in runs:
+        row = dict(run)
+        row["slips"] = ours[run["case"]]
+        row["change"] = run["error"] / row["slips"] - 1
+        row["status"] = run["status"] if math.isnan(run["error"]) else ""
+        rows.append(row)
+    return rows
 
 
 def as_written(variants: Sequence[Row], claims: Mapping[str, Sequence[str]]) -> list[Row]:
-    """For each claim that was tested, the variants under each verdict."""
+    """Returns, for each claim that was tested, the variants under each verdict."""
     rows = []
     for claim, pair in claims.items():
         row: Row = {"claim": claim, "holds": [], "fails": [], "undecided": [], "not run": []}
         for errors in variants:
             row[judged([pair], errors)].append(errors["variant"])
-        rows += [] if row["not run"] else [row]
+        if not row["not run"]:
+            rows.append(row)
     return rows

@@ -15,17 +15,18 @@ _NUMBERS = ("error", "best_error", "objective", "coverage", "seconds")
 
 def outcome(job: Job, metrics: str) -> Row:
     """A run that failed has no numbers, and its status says what happened."""
-    data, row = job.read(metrics, failed_too=True), dict.fromkeys(_NUMBERS, math.nan)
+    data = job.read(metrics, failed_too=True)
+    row: Row = dict.fromkeys(_NUMBERS, math.nan)
     if "failure" in data.attrs:
         # What follows the semicolon is advice.
         return row | {"failed": True, "status": data.attrs["failure"].split(";")[0]}
-    numbers = {str(name): value.item() for name, value in data.items() if value.ndim == 0}
-    told = {key: data.attrs[key] for key in ("method", "status")}
-    return row | numbers | told | {"seconds": float(data.attrs["seconds"]), "failed": False}
+    row |= {str(name): value.item() for name, value in data.items() if value.ndim == 0}
+    row |= {key: data.attrs[key] for key in ("method", "status")}
+    return row | {"seconds": float(data.attrs["seconds"]), "failed": False}
 
 
 def outcomes(job: Job) -> list[Row]:
-    """Of the runs in the job's settings, each with what the settings say of it."""
+    """Returns those of the runs in the job's settings, each with what the settings say of it."""
     runs = zip(job.settings["runs"], job.input.metrics, strict=True)
     return [{"method": run.get("asked"), **run, **outcome(job, path)} for run, path in runs]
 
@@ -38,12 +39,12 @@ def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], l
 
 
 def spread(runs: list[Row]) -> Row:
-    """The median and the range of the errors of those runs that did not fail."""
+    """Returns the median and the range of the errors of those runs that did not fail."""
     errors = [run["error"] for run in runs if not run["failed"]] or [math.nan]
     failures = Counter(run["status"] for run in runs if run["failed"])
-    told = [f"{count} of {len(runs)} failed: {cause}" for cause, count in failures.items()]
+    causes = [f"{count} of {len(runs)} failed: {cause}" for cause, count in failures.items()]
     numbers = {"low": min(errors), "median": statistics.median(errors), "high": max(errors)}
-    return numbers | {"runs": len(runs), "failed": "; ".join(told)}
+    return numbers | {"runs": len(runs), "failed": "; ".join(causes)}
 
 
 def is_number(value: Any) -> bool:

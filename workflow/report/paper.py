@@ -17,9 +17,11 @@ THEOREMS = ("convexity", "derivative", "identifiability", "unrolling", "rate", "
 
 
 def printed_for(case: str) -> dict[str, float]:
-    """The paper's values of one case, under the names of a table's columns."""
+    """Returns the paper's values of one case, under the names of a table's columns."""
     printed = {}
-    for value in (value for value in PAPER_VALUES if value["case"] == case):
+    for value in PAPER_VALUES:
+        if value["case"] != case:
+            continue
         printed[f"paper_{value['quantity']}"] = float(value["paper"])
         if value["paper_seconds"]:
             printed["paper_seconds"] = float(value["paper_seconds"])

@@ -31,7 +31,6 @@ class Column(NamedTuple):
     title: str
     digits: str = ""  # a format for numbers
     latex: str = ""  # the title, where it is mathematics
-    is_appended: bool = False  # a CSV has it last, so that released columns keep their places
 
 
 def _is_missing(value: Any) -> bool:
@@ -39,18 +38,21 @@ def _is_missing(value: Any) -> bool:
 
 
 def _cells(columns: Sequence[Column], row: Mapping[str, Any]) -> list[str]:
-    return ["" if _is_missing(row.get(c.key)) else format(row[c.key], c.digits) for c in columns]
+    return [
+        "" if _is_missing(row.get(column.key)) else format(row[column.key], column.digits)
+        for column in columns
+    ]
 
 
 def as_csv(columns: Sequence[Column], rows: Rows) -> str:
-    """With every digit. An apostrophe keeps a spreadsheet from taking text for a formula."""
+    """Keeps every digit. An apostrophe keeps a spreadsheet from taking text for a formula."""
 
     def inert(value: Any) -> Any:
         if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
             return "'" + value
         return "" if _is_missing(value) else value
 
-    columns, text = sorted(columns, key=lambda column: column.is_appended), io.StringIO()
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(inert(column.key) for column in columns)
     writer.writerows([inert(row.get(column.key)) for column in columns] for row in rows)
@@ -64,23 +66,26 @@ def plain_markdown(text: str) -> str:
 
 def as_markdown(columns: Sequence[Column], rows: Rows) -> str:
     lines = [
-        [plain_markdown(c.title) for c in columns],
-        ["---:" if c.digits else "---" for c in columns],
+        [plain_markdown(column.title) for column in columns],
+        ["---:" if column.digits else "---" for column in columns],
     ]
     lines += [[plain_markdown(cell) for cell in _cells(columns, row)] for row in rows]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def as_latex(columns: Sequence[Column], rows: Rows, note: str = "") -> str:
-    """A tabular for the booktabs package."""
+    """Returns a tabular for the booktabs package."""
     escapes = str.maketrans(_LATEX)
     titles = [column.latex or column.title.translate(escapes) for column in columns]
     body = [[cell.translate(escapes) for cell in _cells(columns, row)] for row in rows]
     header, *lines = (" & ".join(line) + r" \\" for line in (titles, *body))
     alignment = "".join("r" if column.digits else "l" for column in columns)
-    top = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule"]
-    below = [rf"\multicolumn{{{len(columns)}}}{{l}}{{{note.translate(escapes)}}} \\"] * bool(note)
-    return "\n".join([*top, *lines, r"\bottomrule", *below, r"\end{tabular}", ""])
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *lines]
+    lines.append(r"\bottomrule")
+    if note:
+        lines.append(rf"\multicolumn{{{len(columns)}}}{{l}}{{{note.translate(escapes)}}} \\")
+    lines.append(r"\end{tabular}")
+    return "\n".join(lines) + "\n"
 
 
 def as_html(columns: Sequence[Column], rows: Rows) -> str:
@@ -95,13 +100,15 @@ def as_html(columns: Sequence[Column], rows: Rows) -> str:
 
 def with_failures(columns: Sequence[Column], rows: Rows) -> list[Column]:
     """Adds the column `status` if any row has something to say in it."""
-    return [*columns, *[Column("status", "Failures")] * any(row.get("status") for row in rows)]
+    if any(row.get("status") for row in rows):
+        return [*columns, Column("status", "Failures")]
+    return list(columns)
 
 
 def write_table(
     job: Job, columns: Sequence[Column], rows: Rows, preface: str = "", but: str = ""
 ) -> None:
-    """To the job's outputs named csv, md, tex and html.
+    """Writes the job's outputs named csv, md, tex and html, but for the one that `but` names.
 
     Markdown and HTML get the preface. All but CSV get the `caveat` in the job's settings.
     """
@@ -115,10 +122,8 @@ def write_table(
     }
     above = {"html": '<meta charset="utf-8">\n', "md": ""}
     if preface:
-        above = {
-            "html": f"{above['html']}<p>{html.escape(preface)}</p>\n",
-            "md": f"{plain_markdown(preface)}\n\n",
-        }
+        above["html"] += f"<p>{html.escape(preface)}</p>\n"
+        above["md"] += f"{plain_markdown(preface)}\n\n"
     for suffix, output in job.output.items():
         if suffix in formats and suffix != but:
             job.write_text(output, above.get(suffix, "") + formats[suffix](columns, rows))

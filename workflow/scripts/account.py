@@ -8,7 +8,8 @@ from workflow.report.tabular import Column, write_table
 
 @script
 def main(job: Job) -> None:
-    observation, result = job.read(job.input.observation), job.read(job.input.result)
+    observation = job.read(job.input.observation)
+    result = job.read(job.input.result)
     notes = {"reading": observation.attrs["report"].splitlines(), "inversion": describe(result)}
     rows = [{"step": step, "note": line} for step, lines in notes.items() for line in lines]
     write_table(job, [Column("step", "Step"), Column("note", "Note")], rows)

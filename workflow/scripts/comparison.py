@@ -6,24 +6,29 @@ from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 
+import xarray as xr
+
 from workflow.report.outcomes import Row
 from workflow.report.tabular import Column, write_table
 
 VERDICTS = ("matches", "close", "differs")
+# A value matches, or is close, within these shares of the paper's. The legend says so.
+_MATCHING = 0.02
+_CLOSE = 0.2
 _COLUMNS = [
-    Column("source", "In", is_appended=True),
+    Column("source", "In"),
     Column("id", "Value"),
     Column("paper", "Paper"),
     Column("ours", "Ours", ".4f"),
-    Column("exact", "Exact", is_appended=True),
+    Column("exact", "Exact"),
     Column("verdict", "Verdict"),
-    Column("setting", "Setting", is_appended=True),
+    Column("setting", "Setting"),
     Column("cause", "Cause"),
 ]
 _LEGEND = (
     'A value is exact if it equals the last printed digit, give or take one. "matches" is within '
-    '2% or the paper\'s rounding, and "close" within 20%. "Setting" names what the value rests on '
-    "that was inferred from a printed value, or is lost."
+    f'{_MATCHING:.0%} or the paper\'s rounding, and "close" within {_CLOSE:.0%}. "Setting" names '
+    "what the value rests on that was inferred from a printed value, or is lost."
 )
 
 
@@ -36,10 +41,11 @@ def is_exact(printed: str, ours: float) -> bool:
 
 
 def verdict(printed: str, ours: float) -> str:
-    paper, rounding = float(printed), 0.5 * _last_digit(printed)
-    if abs(ours - paper) <= max(0.02 * paper, rounding):
+    paper = float(printed)
+    rounding = 0.5 * _last_digit(printed)
+    if abs(ours - paper) <= max(_MATCHING * paper, rounding):
         return "matches"
-    return "close" if abs(ours - paper) <= 0.2 * paper else "differs"
+    return "close" if abs(ours - paper) <= _CLOSE * paper else "differs"
 
 
 def _doubtful_settings(value: str, settings: Row) -> str:
@@ -51,21 +57,23 @@ def _doubtful_settings(value: str, settings: Row) -> str:
     )
 
 
+def _row(value: Row, metrics: xr.Dataset, settings: Row) -> Row:
+    row = value | {"setting": _doubtful_settings(value["id"], settings)}
+    if value["quantity"] not in metrics:
+        return row | {"verdict": "not run", "cause": "The config gives this case no cold solves."}
+    row["ours"] = float(metrics[value["quantity"]])
+    row["verdict"] = verdict(value["paper"], row["ours"])
+    row["exact"] = "yes" if is_exact(value["paper"], row["ours"]) else "no"
+    if row["verdict"] != "matches":
+        causes = settings["causes"] or {}
+        row["cause"] = causes.get(value["id"], settings["unexplained"])
+    return row
+
+
 @script
 def main(job: Job) -> None:
     metrics = {Path(path).stem: job.read(path) for path in job.input.metrics}
-    causes, rows = job.settings["causes"] or {}, []
-    for value in job.settings["values"]:
-        numbers = metrics[value["case"]]
-        row = {**value, "verdict": "not run", "cause": "The config gives this case no cold solves."}
-        row["setting"] = _doubtful_settings(value["id"], job.settings)
-        if value["quantity"] in numbers:
-            row["ours"] = float(numbers[value["quantity"]])
-            row["verdict"], row["cause"] = verdict(value["paper"], row["ours"]), ""
-            row["exact"] = "yes" if is_exact(value["paper"], row["ours"]) else "no"
-        if row["verdict"] in ("close", "differs"):
-            row["cause"] = causes.get(value["id"], job.settings["unexplained"])
-        rows.append(row)
+    rows = [_row(value, metrics[value["case"]], job.settings) for value in job.settings["values"]]
     counts = Counter(row["verdict"] for row in rows)
     tally = ", ".join(f'{counts[name]} "{name}"' for name in VERDICTS)
     exact = sum(row.get("exact") == "yes" for row in rows)

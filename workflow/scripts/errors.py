@@ -11,7 +11,7 @@ from imfg.model.unknowns import parameters_named
 
 
 def _centre_density(observation: xr.Dataset) -> float:
-    """At half time, in the cell to the upper left of the origin."""
+    """Returns the density at half time, in the cell to the upper left of the origin."""
     sizes = observation.sizes
     centre = {"t": sizes["t"] // 2 - 1, "x": (sizes["x"] - 1) // 2, "y": sizes.get("y", 0) // 2}
     return float(observation["density"].isel(centre, missing_dims="ignore")[0])
@@ -19,12 +19,15 @@ def _centre_density(observation: xr.Dataset) -> float:
 
 @script
 def main(job: Job) -> None:
-    observation, result = job.read(job.input.observation), job.read(job.input.result)
-    unknown, measure = result.attrs["unknown"], job.settings["error_measure"]
+    observation = job.read(job.input.observation)
+    result = job.read(job.input.result)
+    unknown = result.attrs["unknown"]
+    measure = job.settings["error_measure"]
     numbers: dict[str, Any] = {"error": relative_error(observation, result, unknown, **measure)}
     names = [one.name for one in parameters_named(unknown)]
-    for name in names if len(names) > 1 else ():
-        numbers[f"error_of_{name}"] = relative_error(observation, result, name, **measure)
+    if len(names) > 1:
+        for name in names:
+            numbers[f"error_of_{name}"] = relative_error(observation, result, name, **measure)
     if "density" in observation:
         numbers["centre_density"] = _centre_density(observation)
     if "misfit" in result:
@@ -38,5 +41,5 @@ def main(job: Job) -> None:
         misfits = cold_misfits(observation, result, job.settings["cold_solver"], job.threads)
         numbers["cold_misfit"] = xr.DataArray(misfits, [result["snapshot"]])
         numbers["upper_objective"] = misfits[-1]
-    told = {key: result.attrs[key] for key in ("method", "status", "seconds")}
-    job.write_dataset(job.output.metrics, xr.Dataset(numbers, attrs=told))
+    attributes = {key: result.attrs[key] for key in ("method", "status", "seconds")}
+    job.write_dataset(job.output.metrics, xr.Dataset(numbers, attrs=attributes))

@@ -9,5 +9,6 @@ from workflow.figures.writing import write_figure
 
 @script
 def main(job: Job) -> None:
-    observation, result = job.read(job.input.observation), job.read(job.input.result)
+    observation = job.read(job.input.observation)
+    result = job.read(job.input.result)
     write_figure(job, lambda: plot_fit(observation, predict(observation, result)))

@@ -11,7 +11,9 @@ from workflow.config.games import game_dataset
 
 
 def generate(settings: Entry, threads: int) -> xr.Dataset:
-    stated, factor = settings["game"], settings["refinement"]
+    """Solves the game on a grid that is `refinement` times as fine, and averages the result."""
+    stated = settings["game"]
+    factor = settings["refinement"]
     game = game_dataset(stated | {key: factor * stated[key] for key in ("cells", "steps")})
     solver = {"threads": threads, "progress": True, **settings["solver"]}
     crowd = forward(game, settings["method"], **solver)

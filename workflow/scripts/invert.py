@@ -16,7 +16,7 @@ from workflow.config.inversion import invert
 
 
 def _from_truth(observation: xr.Dataset, setting: str) -> Any:
-    """What the published runs of AGM were told of the true metric."""
+    """Returns what the published runs of AGM were told of the true metric."""
     if setting == "bounds":
         return [smallest_eigenvalue(observation), None]
     if setting == "start":
@@ -27,19 +27,24 @@ def _from_truth(observation: xr.Dataset, setting: str) -> Any:
 
 
 def _known_values(observation: xr.Dataset, name: str, at: dict[str, float]) -> list[dict[str, Any]]:
-    """The truth in the cells that are nearest to these coordinates, with a region for each."""
-    (one,) = parameters = parameters_named(name)
+    """Returns the truth in the cells that are nearest to these coordinates, a region for each."""
+    parameters = parameters_named(name)
     grid = grid_for(observation, parameters)
-    truth, places = truth_in(observation, parameters, grid)[name], one.places(grid)
+    truth = truth_in(observation, parameters, grid)[name]
+    places = parameters[0].places(grid)
     chosen: list[Any] = [
         [abs(centres - at[axis]).argmin()] if axis in at else range(len(centres))
         for axis, centres in places.items()
     ]
-    return [
-        {axis: [float(places[axis][n])] * 2 for axis, n in zip(places, cell, strict=True)}
-        | {"value": truth[:, *cell].tolist()}
-        for cell in itertools.product(*chosen)
-    ]
+    regions = []
+    for cell in itertools.product(*chosen):
+        region: dict[str, Any] = {}
+        for axis, index in zip(places, cell, strict=True):
+            centre = float(places[axis][index])
+            region[axis] = [centre, centre]
+        region["value"] = truth[:, *cell].tolist()
+        regions.append(region)
+    return regions
 
 
 @script

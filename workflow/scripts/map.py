@@ -10,6 +10,7 @@ from workflow.figures.writing import write_figure
 
 @script
 def main(job: Job) -> None:
-    result, options = job.read(job.input.result), job.settings["options"]
+    result = job.read(job.input.result)
+    options = job.settings["options"]
     walls, tracks = (job.settings[key] and Path(job.settings[key]) for key in ("walls", "tracks"))
     write_figure(job, lambda: plot_result(result, walls, tracks, **options))

@@ -36,10 +36,19 @@ def _embedded(image: Path) -> str:
 def _article_as_html(job: Job) -> str:
     markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
     blocks = markdown.parse(article(job))
-    for token in (token for block in blocks for token in block.children or ()):
-        if token.type == "image":
-            token.attrSet("src", _embedded(job.root / str(token.attrGet("src"))))
+    for block in blocks:
+        for token in block.children or ():
+            if token.type == "image":
+                token.attrSet("src", _embedded(job.root / str(token.attrGet("src"))))
     return str(markdown.renderer.render(blocks, markdown.options, {}))
+
+
+def _section(file: Path, title: str, caption: str) -> str:
+    if file.suffix == ".png":
+        body = f'<img alt="{html.escape(title)}" src="{_embedded(file)}">'
+    else:
+        body = file.read_text("utf-8")
+    return f"<h2>{html.escape(title)}</h2>\n<p>{html.escape(caption)}</p>\n{body}"
 
 
 @script
@@ -48,11 +57,6 @@ def main(job: Job) -> None:
     if job.settings["caveat"] and not parts:
         parts.append(f"<blockquote>{html.escape(job.settings['caveat'])}</blockquote>")
     for path, (title, caption) in zip(job.input.sections, job.settings["sections"], strict=True):
-        file, title = job.checked(path), html.escape(title)
-        is_image = file.suffix == ".png"
-        body = (
-            f'<img alt="{title}" src="{_embedded(file)}">' if is_image else file.read_text("utf-8")
-        )
-        parts.append(f"<h2>{title}</h2>\n<p>{html.escape(caption)}</p>\n{body}")
+        parts.append(_section(job.checked(path), title, caption))
     head = f'<!DOCTYPE html>\n<meta charset="utf-8">\n{_STYLE}\n<div class="imfg">'
     job.write_text(job.output.html, "\n".join([head, *parts, "</div>\n"]))

@@ -30,11 +30,13 @@ _PREFACE = (
 
 @script
 def main(job: Job) -> None:
-    rows, cases = outcomes(job), []
+    rows = outcomes(job)
+    cases = []
     files = job.input.observations, job.input.results, job.input.metrics
     for row, *paths in zip(rows, *files, strict=True):
         observation, result, metrics = (job.read(path, failed_too=True) for path in paths)
         row["verdict"] = result.attrs.get("verdict")
-        cases += [] if row["failed"] else [Case(row, observation, result, metrics)]
+        if not row["failed"]:
+            cases.append(Case(row, observation, result, metrics))
     write_table(job, _COLUMNS, rows, _PREFACE)
     write_for_print(job, lambda: peers_figure(cases))

@@ -5,10 +5,10 @@ from workflow.provenance.job import Job, script
 import statistics
 
 from workflow.figures.dots import dots
-from workflow.figures.names import readable
-from workflow.figures.summaries import ERROR, write_summary
 from workflow.figures.writing import write_for_print
+from workflow.report.names import readable
 from workflow.report.outcomes import Row, outcome
+from workflow.report.summaries import ERROR, write_summary
 from workflow.report.tabular import Column, with_failures
 
 _COLUMNS = [
@@ -33,22 +33,29 @@ def _preface(rows: list[Row]) -> str:
     )
 
 
+def _row(job: Job, case: str, paper: float | None, metrics: dict[str, str]) -> Row:
+    """`metrics` has a file for each method."""
+    row: Row = {"case": case, "paper": paper}
+    failures = []
+    for method, path in metrics.items():
+        run = outcome(job, path)
+        row[method] = run["error"]
+        row[f"{method}_seconds"] = run["seconds"]
+        if run["failed"]:
+            failures.append(f"{method} failed: {run['status']}")
+    return row | {"status": "; ".join(failures)}
+
+
+def _points(rows: list[Row], key: str) -> list[tuple[str, float]]:
+    return [(readable("case", row["case"]), row[key]) for row in rows if row[key] is not None]
+
+
 @script
 def main(job: Job) -> None:
-    rows: list[Row] = []
-    for (case, paper), *paths in zip(
-        job.settings["paper"], job.input.agm, job.input.auto, strict=True
-    ):
-        row, failures = {"case": case, "paper": paper}, []
-        for method, path in zip(("agm", "auto"), paths, strict=True):
-            run = outcome(job, path)
-            row |= {method: run["error"], f"{method}_seconds": run["seconds"]}
-            failures += [f"{method} failed: {run['status']}"] if run["failed"] else []
-        rows.append(row | {"status": "; ".join(failures)})
+    cases = zip(job.settings["paper"], job.input.agm, job.input.auto, strict=True)
+    rows = [
+        _row(job, case, paper, {"agm": agm, "auto": auto}) for (case, paper), agm, auto in cases
+    ]
     write_summary(job, with_failures(_COLUMNS, rows), rows, _preface(rows))
-    names = ("paper", "agm", "auto")
-    series = {
-        n: [(readable("case", row["case"]), row[n]) for row in rows if row[n] is not None]
-        for n in names
-    }
+    series = {key: _points(rows, key) for key in ("paper", "agm", "auto")}
     write_for_print(job, lambda: dots(series), job.settings["grids"])

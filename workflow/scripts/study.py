@@ -10,16 +10,17 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from workflow.figures.dots import dots
-from workflow.figures.names import readable
 from workflow.figures.ratios import MOST_CASES, MOST_VARIANTS, ratio_chart
-from workflow.figures.summaries import ERROR, write_summary
 from workflow.figures.writing import write_for_print
+from workflow.report.names import readable
 from workflow.report.outcomes import Row, grouped, outcomes, spread
+from workflow.report.summaries import ERROR, write_summary
 from workflow.report.tabular import Column, with_failures
 
 Summary = tuple[list[Column], list[Row], Callable[[], Figure]]
 
-_CASE, _COVERAGE = Column("case", "Case"), Column("coverage", "Within 2 σ", ".0%")
+_CASE = Column("case", "Case")
+_COVERAGE = Column("coverage", "Within 2 σ", ".0%")
 
 
 def _by_method(rows: list[Row], line: str) -> dict[str, list[tuple[str, float]]]:
@@ -31,9 +32,15 @@ def _by_method(rows: list[Row], line: str) -> dict[str, list[tuple[str, float]]]
 
 
 def _each_run(rows: list[Row], settings: Row) -> Summary:
-    columns = [_CASE, Column("variant", "Variant"), Column("method", "Method")]
-    columns += [Column("error", "Relative error", ERROR), _COVERAGE]
-    columns += [Column("seconds", "Seconds", ".1f"), Column("status", "Status")]
+    columns = [
+        _CASE,
+        Column("variant", "Variant"),
+        Column("method", "Method"),
+        Column("error", "Relative error", ERROR),
+        _COVERAGE,
+        Column("seconds", "Seconds", ".1f"),
+        Column("status", "Status"),
+    ]
     if len({row["case"] for row in rows}) == 1:
         return columns[1:], rows, partial(dots, _by_method(rows, "{variant}"))
     return columns, rows, partial(dots, _by_method(rows, "{case}: {variant}"))
@@ -54,7 +61,9 @@ def _spread(rows: list[Row], settings: Row) -> Summary:
     ]
     columns += [Column(key, key.capitalize(), ERROR) for key in ("paper", "low", "median", "high")]
     paper = [(readable("case", row["case"]), row["paper"]) for row in table if row["paper"]]
-    series = _by_method(rows, "{case}") | ({"paper": paper} if paper else {})
+    series = _by_method(rows, "{case}")
+    if paper:
+        series["paper"] = paper
     return with_failures([*columns, _COVERAGE], table), table, partial(dots, series)
 
 

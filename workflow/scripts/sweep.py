@@ -24,13 +24,15 @@ def _as_cell(value: Any) -> Any:
 
 @script
 def main(job: Job) -> None:
-    keys, rows = job.settings["keys"], outcomes(job)
+    keys = job.settings["keys"]
+    rows = outcomes(job)
     for row in rows:
         row.update(zip(keys, map(_as_cell, row["values"]), strict=True))
     columns = [Column(key, key) for key in (*keys, "error", "seconds", "status")]
     job.write_text(job.output.csv, as_csv(columns, rows))
 
-    settings, table = [key for key in keys if key != "seed"], []
+    settings = [key for key in keys if key != "seed"]
+    table = []
     for values, runs in grouped(rows, settings).items():
         row = spread(runs) | dict(zip(settings, map(shown, values), strict=True))
         table.append(row | {"status": row["failed"]})

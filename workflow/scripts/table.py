@@ -32,9 +32,11 @@ _COLUMNS = {
 def _with_the_papers(columns: list[Column], rows: list[Row]) -> list[Column]:
     both = []
     for column in columns:
-        key, digits = f"paper_{column.key}", ".0f" if column.key == "seconds" else column.digits
-        is_printed = any(key in row for row in rows)
-        both += [column, *[Column(key, "Paper", digits, is_appended=True)] * is_printed]
+        both.append(column)
+        key = f"paper_{column.key}"
+        if any(key in row for row in rows):
+            digits = ".0f" if column.key == "seconds" else column.digits
+            both.append(Column(key, "Paper", digits))
     return both
 
 
@@ -45,7 +47,7 @@ def main(job: Job) -> None:
     own = _COLUMNS.get(job.name, _OF_ANY_CASES)
     columns = [Column("case", "Case"), *own, Column("seconds", "Seconds", ".1f")]
     if any(row["unknown"] not in ("obstacle", "metric") for row in rows):
-        columns.insert(1, Column("unknown", "Unknown", is_appended=True))
+        columns.insert(1, Column("unknown", "Unknown"))
     for key in dict.fromkeys(key for row in rows for key in row if key.startswith("error_of_")):
-        columns.append(Column(key, key.replace("_", " ").capitalize(), ".4f", is_appended=True))
+        columns.append(Column(key, key.replace("_", " ").capitalize(), ".4f"))
     write_table(job, _with_the_papers(columns, rows), rows)

@@ -2,8 +2,8 @@
 
 import math
 
-from workflow.figures.names import readable
 from workflow.provenance.job import Job
+from workflow.report.names import readable
 from workflow.report.outcomes import Row
 from workflow.report.tabular import Column, as_csv, write_table
 
@@ -18,7 +18,9 @@ def _cell(column: Column, row: Row) -> str:
     value = row.get(column.key)
     if isinstance(value, float) and math.isnan(value):
         return failure_mark(row["status"]) if column.digits == ERROR else ""
-    return "" if value is None else readable(column.key, format(value, column.digits))
+    if value is None:
+        return ""
+    return readable(column.key, format(value, column.digits))
 
 
 def write_summary(job: Job, columns: list[Column], rows: list[Row], preface: str) -> None:
