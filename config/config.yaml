@@ -10,7 +10,7 @@ files: {}
 sweeps: {}
 
 # Where the published runs differ from the text; the comments give the text's version.
-# docs/replication.md tells each one.
+# docs/paper.md tells each one.
 as_run:
   quadrature: nodes # centres
   mass_factor_2d: 4 # 1
@@ -110,7 +110,7 @@ games:
       - {initial: {shape: bump, centre: [-0.3, 0]}, target: {shape: bump, centre: [0.3, 0]}}
 
 # Beside its game and its step, each of the paper's cases opts in to habits of the published runs:
-#   slips              the slips in their hypergradient; imfg/inverse/slips.py defines them
+#   slips              the slips in their hypergradient; imfg/paper/slips.py defines them
 #   random_numbers     MATLAB's stream, in the order of their arrays
 #   start_seed_offset  their random start was not seeded, so ours takes MATLAB's default seed, 5489
 #   time_refinement    Figure 6 has twice the time steps that the text says,

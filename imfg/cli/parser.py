@@ -1,5 +1,6 @@
 """The command line's arguments and help."""
 
+import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from functools import partial
@@ -25,6 +26,11 @@ def _picture(text: str, suffixes: tuple[str, ...] = _PICTURES) -> Path:
     return Path(text)
 
 
+def _file_or_text(text: str) -> Path | str:
+    """A file becomes a path, so that it counts among the command's inputs."""
+    return Path(text) if os.path.lexists(text) else text
+
+
 # Options that several commands have
 
 
@@ -37,6 +43,15 @@ def _add_output(parser: ArgumentParser, name: str) -> None:
 def _add_picture(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=_picture, metavar="FILE.png", help="also draw it (.png, .pdf or .svg)"
+    )
+
+
+def _add_floor(parser: ArgumentParser, meaning: str) -> None:
+    parser.add_argument(
+        "--floor",
+        type=_file_or_text,
+        metavar="WKT",
+        help=f"{meaning}, in metres: WKT, a file of it, or a Jülich HDF5 file",
     )
 
 
@@ -87,6 +102,7 @@ def _convert(parser: ArgumentParser) -> None:
     add("region", type=float, nargs="+", metavar="M")
     add("time", type=float, nargs=2, metavar=("T0", "T1"))
     add("smoothing", type=float, metavar="M")
+    _add_floor(parser, "the walkable area")
     _add_reading(parser)
     _add_quiet(parser)
 

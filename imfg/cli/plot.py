@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -62,6 +63,7 @@ def _draw_map(result: xr.Dataset, arguments: Namespace, record: Record) -> None:
 def run(arguments: Namespace) -> None:
     files.check_outputs(arguments)
     data = read_dataset(arguments.input)
+    draw: Callable[[xr.Dataset, Namespace, Record], None]
     is_result = "unknown" in data.attrs
     if is_result and arguments.observed:
         draw = _draw_fit

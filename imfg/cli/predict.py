@@ -1,6 +1,9 @@
 """`imfg predict`."""
 
 from argparse import Namespace
+from pathlib import Path
+
+import xarray as xr
 
 from imfg.api.prediction import predict
 from imfg.cli import files
@@ -8,12 +11,21 @@ from imfg.errors import InputError, naming
 from imfg.io.netcdf import read_dataset, write_dataset
 
 
+def _wall(path: Path | None) -> xr.DataArray | Path | None:
+    """Returns the field of a NetCDF file. `predict` reads any other file itself."""
+    if path is None or path.suffix.lower() != ".nc":
+        return path
+    data = read_dataset(path)
+    if "wall" not in data:
+        raise InputError(f"{path}: wall: this variable is missing")
+    return data["wall"]
+
+
 def run(arguments: Namespace) -> None:
     files.check_outputs(arguments)
-    observation, result = read_dataset(arguments.input), read_dataset(arguments.result)
-    wall = arguments.wall
-    if wall and wall.suffix.lower() == ".nc" and (wall := read_dataset(wall).get("wall")) is None:
-        raise InputError(f"{arguments.wall}: wall: this variable is missing")
+    observation = read_dataset(arguments.input)
+    result = read_dataset(arguments.result)
+    wall = _wall(arguments.wall)
     with naming(f"{arguments.input} with {arguments.result}"):
         predicted = predict(observation, result, wall=wall, unseen=arguments.unseen)
     record = files.record(arguments, predicted)

@@ -8,7 +8,7 @@ from imfg.errors import InputError
 from imfg.grid import halved_cells
 from imfg.support.memory import free_memory
 
-# On any machine. They catch a slip of the finger.
+# These limits hold on any machine. They catch a slip of the finger.
 MAX_CENTRES = 2**25  # cells x time steps x observations; 1024 x 1024 x 32
 MAX_ALONG_AN_AXIS = 4096
 MAX_ROWS = 50_000_000  # of trajectories
@@ -18,23 +18,32 @@ ROUTES_CELLS = 4096  # the most that `routes` fits; its uncertainty needs dense 
 NESTED_CELLS = 1500  # from here on, Newton's method starts on a grid that is half as fine
 WIDEST_BAND = 80  # cells on the shorter side; past this, a field's factor is dissected
 
-# Bytes for each cell and time step, at the peak.
-# The multigrid pads the time steps to whole packs, and has a layout for each cell besides.
-_NEWTON_BYTES, _PADDED_BYTES, _LAYOUT_BYTES, _PACK = 500, 900, 10000, 8
-_FIT_BYTES, _FURTHER_BYTES = 2200, 1000  # that a fit adds for its first observation, and for others
-_STEP_BYTES = 1500  # of those for the first; they are free while a prior is chosen
+# The rest are fitted from above to measured peaks, which tests/support/test_limits.py checks.
+# These are bytes for each cell and time step, unless they say otherwise.
+_NEWTON_BYTES = 500
+_PADDED_BYTES = 900  # of the multigrid, which pads the time steps to whole packs
+_PACK = 8  # time steps
+_LAYOUT_BYTES = 10000  # of the multigrid, for each cell
 _AROUND_FACTOR_BYTES = {1: 1000, 2: 2200}  # Newton's matrix and its analysis, by the dimension
-# Diffusion widens Newton's matrix: a factor on the factor by the dimension, and what the multigrid
-# needs in addition, for each cell and time step and for each cell. A seam doubles the first cut.
-_WIDER_FACTOR, _WIDER_BYTES, _WIDER_CELL_BYTES, _SEAM_FACTOR = {1: 1.8, 2: 6.0}, 1700, 26000, 1.5
-_DIRECT_BYTES, _DIRECT_ENTRY_BYTES = 1050, 500  # the second for each sought entry
+_WITH_FRONTS = 1.4  # times a factor's size, with the fronts that are in use
+# Diffusion widens Newton's matrix, and a seam doubles the factor's first cut.
+_WIDER_FACTOR = {1: 1.8, 2: 6.0}  # times the factor's size, by the dimension
+_WIDER_BYTES = 1700  # of the multigrid
+_WIDER_CELL_BYTES = 26000  # of the multigrid, for each cell
+_SEAM_FACTOR = 1.5  # times the factor's size
+_FIT_BYTES = 2200  # that a fit adds for its first observation
+_STEP_BYTES = 1500  # of those; they are free while a prior is chosen
+_FURTHER_BYTES = 1000  # that it adds for each other one
+_DIRECT_BYTES = 1050
+_DIRECT_ENTRY_BYTES = 500  # for each sought entry
 _FIRST_ORDER_BYTES = 500  # of FISTA, and of AGM with five inner steps, data included
 _INNER_STEP_BYTES = 50  # for each further one
 _FLOW_BYTES = 100  # of an observation that is only held
 CONVERSION_BYTES = 115
 
-# Bytes for each sought value: the posterior's draws, and those of all the priors that are tried.
-_POSTERIOR_BYTES, _CHOICE_BYTES = 600, 3000
+_POSTERIOR_BYTES = 600  # of the posterior's draws, for each sought value
+_CHOICE_BYTES = 3000  # of the draws of all the priors that are tried, likewise
+_TRANSFORM_BYTES = 24  # of a dense transform's three matrices, for each entry
 _ROW_BYTES = 100  # of trajectories that are read
 _BATCH_BYTES = 200 * 10**6  # of the draws and rivals that are worked on at once
 WORKING_BYTES = 150 * 10**6  # of any job, for the code that it loads
@@ -54,7 +63,7 @@ class Size(NamedTuple):
 
     @property
     def centres(self) -> int:
-        """Of one observation."""
+        """These are one observation's."""
         return math.prod(self.cells) * self.steps
 
     def __str__(self) -> str:
@@ -67,7 +76,10 @@ def memory_needed(centres: int) -> int:
 
 
 def in_gigabytes(size: int | float) -> str:
-    return f"{size / 1e9:,.{1 + (size < 1e9)}f} GB" if size < 1e18 else "more than a billion GB"
+    if size >= 1e18:
+        return "more than a billion GB"
+    decimals = 2 if size < 1e9 else 1
+    return f"{size / 1e9:,.{decimals}f} GB"
 
 
 def linear_solver_for(cells: Sequence[int], steps: int) -> str:
@@ -77,12 +89,12 @@ def linear_solver_for(cells: Sequence[int], steps: int) -> str:
 
 
 def is_middling(cells: Sequence[int], steps: int) -> bool:
-    """Whether a solve with Newton's factor is still about as cheap as one V-cycle."""
+    """Says whether a solve with Newton's factor is still about as cheap as one V-cycle."""
     return math.prod(cells) * steps**2 <= 1_700_000
 
 
 def factor_bytes(cells: Sequence[int], steps: int) -> int:
-    """Of Newton's factor, fitted from above to `Dissection.stored`.
+    """Returns the size of Newton's factor, fitted from above to `Dissection.stored`.
 
     With the sides a ≤ b ≤ c of space and time, each cell and time step has 9 log₂ a values in 1D,
     and a (17 + 9 log₂(b / a) + 13 (1 − b / c)) in 2D.
@@ -93,7 +105,7 @@ def factor_bytes(cells: Sequence[int], steps: int) -> int:
 
 
 def field_factor_bytes(cells: Sequence[int], entries: int, reach: int) -> int:
-    """Of a factor on the cells, whose matrix joins those that are up to `reach` apart."""
+    """Returns the size of a factor on the cells, whose matrix joins those up to `reach` apart."""
     side = min(cells) if len(cells) == 2 else 1
     if side <= WIDEST_BAND:
         values = 2.0 * entries * (reach * side + 1)  # LAPACK works on a copy
@@ -103,56 +115,94 @@ def field_factor_bytes(cells: Sequence[int], entries: int, reach: int) -> int:
 
 
 def choice_bytes(cells: Sequence[int], entries: int, settings: Mapping[str, Any]) -> int:
-    """Of choosing the prior, which holds up to three factors at once."""
+    """Returns the peak of choosing the prior, which holds up to three factors at once."""
     is_first_order = settings.get("regularizer") in ("none", "smoothness", "total-variation")
-    reach = 2 if entries > 1 else 1 if is_first_order else 4
+    if entries > 1:
+        reach = 2
+    elif is_first_order:
+        reach = 1
+    else:
+        reach = 4
     factors = 3 * field_factor_bytes(cells, entries, reach)
     return _CHOICE_BYTES * entries * math.prod(cells) + factors
 
 
 def solver_bytes(method: str, size: Size, settings: Mapping[str, Any], entries: int = 1) -> int:
-    """At the peak. `entries` counts the sought values in one cell. `auto` needs at least this."""
-    cells, steps, count = size.cells, size.steps, size.observations
+    """Returns a solver's peak. `entries` counts the sought values in one cell.
+
+    For `auto` it is the least that it needs, since it may choose `direct`.
+    """
     if method in ("fista", "agm"):
-        each = _FIRST_ORDER_BYTES + _INNER_STEP_BYTES * max(settings.get("inner_steps", 5) - 5, 0)
-        return each * size.centres * count + 24 * max(*cells, steps) ** 2  # and dense transforms
+        return _first_order_bytes(size, settings)
     if method == "routes":
-        return 5 * 8 * min(math.prod(cells), ROUTES_CELLS) ** 2 + _BATCH_BYTES
+        dense_matrix = 8 * min(math.prod(size.cells), ROUTES_CELLS) ** 2
+        return 5 * dense_matrix + _BATCH_BYTES
     if method in ("direct", "auto"):
-        fields = _POSTERIOR_BYTES * entries * math.prod(cells)
-        fields += min(2000 * math.prod(cells), _BATCH_BYTES)
-        fields += field_factor_bytes(cells, entries, 1 if entries == 1 else 2)
-        return (_DIRECT_BYTES + _DIRECT_ENTRY_BYTES * entries) * size.centres * count + fields
-    name = settings.get("linear_solver", "auto")
-    name = linear_solver_for(cells, steps) if name == "auto" else name
-    factor = factor_bytes(cells, steps) if name == "factor" or len(cells) == 1 else 0
-    padded = _PADDED_BYTES * math.prod(cells) * (steps if factor else _PACK * -(-steps // _PACK))
-    newton = _NEWTON_BYTES * size.centres + padded + _LAYOUT_BYTES * math.prod(cells)
-    if factor:  # the fronts in use take up to 0.4 of it
-        newton = _AROUND_FACTOR_BYTES[len(cells)] * size.centres + int(1.4 * factor)
-    growth = _WIDER_FACTOR[len(cells)] ** size.has_diffusion * _SEAM_FACTOR**size.seams
-    wider = size.has_diffusion * (_WIDER_BYTES * steps + _WIDER_CELL_BYTES) * math.prod(cells)
-    newton = int(growth * newton) if factor else newton + wider
-    newton += 24 * steps**2  # the transform in time is dense
-    if not (factor or size.has_diffusion) and is_middling(cells, steps):
-        newton += int(growth * (factor := factor_bytes(cells, steps)))  # beside the multigrid
-    coarser = 0
-    if math.prod(cells) >= NESTED_CELLS:  # that grid may take a factor where this one does not
-        coarser = solver_bytes(method, size._replace(cells=halved_cells(cells)), {})
+        return _direct_bytes(size, entries)
+    first, further = _newton_bytes(size, settings.get("linear_solver", "auto"))
     if method == "newton":
-        return max(newton + _FLOW_BYTES * size.centres * (count - 1), coarser)
-    first = newton + _FIT_BYTES * size.centres
-    further = _FURTHER_BYTES * size.centres + padded + int(growth * factor) + wider
-    batches = min(2 * _FIT_BYTES * size.centres * count, _BATCH_BYTES)
-    choice = choice_bytes(cells, entries, settings) - _STEP_BYTES * size.centres
-    return max(first + further * (count - 1) + max(batches, choice), coarser)
+        peak = first + _FLOW_BYTES * size.centres * (size.observations - 1)
+    else:
+        peak = first + _FIT_BYTES * size.centres
+        peak += (further + _FURTHER_BYTES * size.centres) * (size.observations - 1)
+        batches = min(2 * _FIT_BYTES * size.centres * size.observations, _BATCH_BYTES)
+        choice = choice_bytes(size.cells, entries, settings) - _STEP_BYTES * size.centres
+        peak += max(batches, choice)
+    if math.prod(size.cells) < NESTED_CELLS:
+        return peak
+    # The coarser grid may take a factor where this one does not.
+    coarser = size._replace(cells=halved_cells(size.cells))
+    return max(peak, solver_bytes(method, coarser, {}))
+
+
+def _first_order_bytes(size: Size, settings: Mapping[str, Any]) -> int:
+    further_steps = max(settings.get("inner_steps", 5) - 5, 0)
+    each = _FIRST_ORDER_BYTES + _INNER_STEP_BYTES * further_steps
+    transforms = _TRANSFORM_BYTES * max(*size.cells, size.steps) ** 2
+    return int(each * size.centres * size.observations + transforms)
+
+
+def _direct_bytes(size: Size, entries: int) -> int:
+    cells = math.prod(size.cells)
+    equations = (_DIRECT_BYTES + _DIRECT_ENTRY_BYTES * entries) * size.centres * size.observations
+    posterior = _POSTERIOR_BYTES * entries * cells
+    batches = min(2000 * cells, _BATCH_BYTES)
+    factor = field_factor_bytes(size.cells, entries, reach=1 if entries == 1 else 2)
+    return equations + posterior + batches + factor
+
+
+def _newton_bytes(size: Size, linear_solver: str) -> tuple[int, int]:
+    """Returns the peak of Newton's method, and what a fit keeps of it for each further game."""
+    cells = math.prod(size.cells)
+    dimension = len(size.cells)
+    if linear_solver == "auto":
+        linear_solver = linear_solver_for(size.cells, size.steps)
+    factor = factor_bytes(size.cells, size.steps)
+    growth = _SEAM_FACTOR**size.seams
+    wider = 0
+    if size.has_diffusion:
+        growth *= _WIDER_FACTOR[dimension]
+        wider = (_WIDER_BYTES * size.steps + _WIDER_CELL_BYTES) * cells
+    transform = _TRANSFORM_BYTES * size.steps**2
+    if linear_solver == "factor" or dimension == 1:
+        peak = _AROUND_FACTOR_BYTES[dimension] * size.centres + int(_WITH_FRONTS * factor)
+        kept = _PADDED_BYTES * size.centres + int(growth * factor) + wider
+        return int(growth * peak) + transform, kept
+    kept = _PADDED_BYTES * cells * _PACK * math.ceil(size.steps / _PACK) + wider
+    if not size.has_diffusion and is_middling(size.cells, size.steps):
+        kept += int(growth * factor)  # beside the multigrid
+    return kept + _NEWTON_BYTES * size.centres + _LAYOUT_BYTES * cells + transform, kept
 
 
 def check_memory(needed: int, job: str, advice: str) -> None:
-    if needed > _TRIFLE and (needed := needed + WORKING_BYTES) > (free := free_memory())[0]:
+    if needed <= _TRIFLE:
+        return
+    needed += WORKING_BYTES
+    free, where = free_memory()
+    if needed > free:
         raise InputError(
             f"{job} would need about {in_gigabytes(needed)} of memory, and "
-            f"{in_gigabytes(free[0])} is free {free[1]}; {advice}"
+            f"{in_gigabytes(free)} is free {where}; {advice}"
         )
 
 

@@ -19,15 +19,18 @@ _CGROUP_FILES = {
 
 
 def left_in_cgroups(root: Path = Path("/")) -> Iterator[int]:
-    """Under each limit of this process's group and of those above it, as Slurm and Docker set."""
+    """Yields what is left under each limit on this process's groups, as Slurm and Docker set."""
     listing = root / "proc/self/cgroup"
-    for line in listing.read_text().splitlines() if listing.exists() else ():
+    if not listing.exists():
+        return
+    for line in listing.read_text().splitlines():
         _, controller, name = line.split(":", 2)
         if controller not in _CGROUP_FILES:
             continue
         limit, use, caches = _CGROUP_FILES[controller]
         group = Path(name.lstrip("/"))
-        for folder in (root / "sys/fs/cgroup" / controller / g for g in (group, *group.parents)):
+        for holder in (group, *group.parents):
+            folder = root / "sys/fs/cgroup" / controller / holder
             # A group with no limit lacks the file, or says "max" in it.
             with suppress(OSError, ValueError):
                 left = int((folder / limit).read_text()) - int((folder / use).read_text())
@@ -36,14 +39,15 @@ def left_in_cgroups(root: Path = Path("/")) -> Iterator[int]:
 
 
 def free_memory() -> tuple[int, str]:
-    """In bytes, with the words for what sets that bound."""
+    """Returns the bytes, with the words for what sets that bound."""
     import psutil
 
     bounds = [(psutil.virtual_memory().available, "on this machine")]
     bounds += [(left, "under this job's or container's limit") for left in left_in_cgroups()]
     if sys.platform == "linux":
         process = psutil.Process()
-        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+        cap, _ = process.rlimit(psutil.RLIMIT_AS)
+        if cap != psutil.RLIM_INFINITY:
             bounds.append((cap - process.memory_info().vms - _LIBRARIES, "under `ulimit -v`"))
     free, where = min(bounds)
     return max(free, 0), where

@@ -38,7 +38,7 @@ class Evidence(IntEnum):
 
 @dataclass(frozen=True)
 class Solution:
-    """Of a forward solver."""
+    """What a forward solver returns."""
 
     flow: Array
     status: Status
@@ -54,7 +54,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Recovery:
-    """Of an inverse solver. Each of its sets of fields is keyed by the parameters' names."""
+    """What an inverse solver returns. Each of its sets of fields has the parameters' names."""
 
     fields: dict[str, Array]
     status: Status

@@ -35,7 +35,7 @@ SYSTEMS = {
 
 
 def installed_packages(markers):
-    """With every extra and group."""
+    """Returns those of every extra and of the group dev. The benchmarks' need no wheels."""
     environment = markers | {"python_version": PYTHON, "python_full_version": f"{PYTHON}.0"}
     found, waiting = {}, [{"name": "imfg"}]
     while waiting:
@@ -51,8 +51,9 @@ def installed_packages(markers):
         if package["name"] not in found:
             found[package["name"]] = package
             waiting += package.get("dependencies", [])
-            for kind in ("optional-dependencies", "dev-dependencies"):
-                waiting += [entry for group in package.get(kind, {}).values() for entry in group]
+            waiting += package.get("dev-dependencies", {}).get("dev", [])
+            for extra in package.get("optional-dependencies", {}).values():
+                waiting += extra
     return found
 
 
@@ -71,7 +72,7 @@ def test_every_package_has_a_wheel(system):
         *tags.compatible_tags(version, interpreter, platforms),
     }
     packages = installed_packages(markers)
-    assert {"numba", "netcdf4", "pedpy", "pytest"} <= packages.keys()
+    assert {"numba", "netcdf4", "pyarrow", "pytest"} <= packages.keys()
     without = {name for name, package in packages.items() if not wheel_tags(package) & usable}
     assert without == {"imfg"} | BUILT_FROM_SOURCE
 

@@ -12,7 +12,7 @@ from imfg.model.parameter import Coefficient
 from imfg.model.terms.entropy import Entropy
 from imfg.paper.agm import alternating_gradient
 from imfg.paper.compiled.slips import CompiledSlippingLowerLevel
-from workflow.report import theorems
+from workflow.stages import theorems
 
 
 def concave_entropy(patch):

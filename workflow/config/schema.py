@@ -358,9 +358,13 @@ class Peers(Model):
     problems: dict[Name, PeersProblem] = ABSENT
 
 
+class FileConversion(Conversion):
+    floor: str = _key("The walkable area, as WKT or a file of it.")
+
+
 class OwnFile(Model):
     path: str = Field(description="The file, from the folder that you run in.")
-    convert: Conversion = _key("The options of `convert`.")
+    convert: FileConversion = _key("The options of `convert`.")
     unknown: Unknown = _key("What is sought, or a list of them. By default it is the obstacle.")
     method: str = _key("`auto` by default, any other inversion, or a plugin's.")
     settings: Annotated[dict[str, Any], AfterValidator(_typed)] = _key("That method's settings.")

@@ -1,5 +1,7 @@
 # Each job's recipe: all that its outputs depend on, apart from its input files.
 
+import os
+
 from imfg.io.checksums import sha256
 from imfg.support import methods
 from workflow.config import slices
@@ -143,7 +145,11 @@ def theorem_recipe(wildcards):
 
 def convert_recipe(wildcards):
     settings = slices.own_file(FILES[wildcards.name])["convert"]
-    return recipe("convert", with_sources(settings, [settings["path"]]))
+    paths = [settings["path"]]
+    floor = settings["options"].get("floor", "")
+    if os.path.isfile(floor):  # and not WKT itself
+        paths.append(floor)
+    return recipe("convert", with_sources(settings, paths))
 
 
 def recover_recipe(wildcards):

@@ -58,7 +58,7 @@ def _doubtful_settings(value: str, settings: Row) -> str:
 
 
 def _row(value: Row, metrics: xr.Dataset, settings: Row) -> Row:
-    row = value | {"setting": _doubtful_settings(value["id"], settings)}
+    row: Row = value | {"setting": _doubtful_settings(value["id"], settings)}
     if value["quantity"] not in metrics:
         return row | {"verdict": "not run", "cause": "The config gives this case no cold solves."}
     row["ours"] = float(metrics[value["quantity"]])

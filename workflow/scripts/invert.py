@@ -12,7 +12,7 @@ from imfg.api.problem import grid_for, truth_in
 from imfg.api.scores import smallest_eigenvalue
 from imfg.io.dataset import read_grid
 from imfg.model.unknowns import parameters_named
-from workflow.config.inversion import invert
+from workflow.stages.inversion import invert
 
 
 def _from_truth(observation: xr.Dataset, setting: str) -> Any:

@@ -2,7 +2,7 @@
 
 from workflow.provenance.job import Job, script
 
-from workflow.config.inversion import invert
+from workflow.stages.inversion import invert
 
 
 @script

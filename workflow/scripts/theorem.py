@@ -4,7 +4,7 @@ from workflow.provenance.job import Job, script
 
 from workflow.figures.theorems import theorem_figure
 from workflow.figures.writing import write_for_print
-from workflow.report.theorems import THEOREMS
+from workflow.stages.theorems import THEOREMS
 
 
 @script

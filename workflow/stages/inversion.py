@@ -15,13 +15,14 @@ from workflow.stages.own_methods import run_own_method
 
 
 def _with_slips(job: Job) -> Any:
-    """Loaded by name, like every solver, so that editing it reruns only the cases that use it."""
+    """The slips are loaded by name, so that editing them reruns only the cases that have them."""
     slips = job.settings.get("slips")
     return partial(import_module("imfg.api.paper.slips").solve, slips) if slips else None
 
 
 def invert(job: Job, observation: xr.Dataset, solver: dict[str, Any]) -> None:
-    unknown, method = job.settings["unknown"], job.settings["method"]
+    unknown = job.settings["unknown"]
+    method = job.settings["method"]
     if is_plugin(method):
         result = run_own_method(observation, unknown, method, solver)
     else:

@@ -29,7 +29,8 @@ from workflow.config import shapes
 
 def _game(cells: tuple[int, ...], steps: int, height: float = 0.05, entropy: float = 0.3) -> Game:
     grid = Grid.unit(cells, steps)
-    mesh, rest = grid.mesh(), [0.0] * (len(cells) - 1)
+    mesh = grid.mesh()
+    rest = [0.0] * (len(cells) - 1)  # a centre's y, in 2D
     initial, target = (
         0.5 + shapes.gaussian(mesh, [0.15] * len(cells), [x, *rest], 0.3) for x in (-0.25, 0.25)
     )
@@ -42,7 +43,7 @@ def _solved(game: Game) -> Array:
 
 
 def _hessian_eigenvalues(game: Game, flow: Array) -> Array:
-    """On the flows that keep the continuity equation."""
+    """Returns them on the flows that keep the continuity equation."""
     basis = orth(game.continuity.basis.toarray()).T
     return np.linalg.eigvalsh(basis @ np.transpose([game.hessian_product(flow, b) for b in basis]))
 
@@ -53,11 +54,16 @@ def _slope(x: Array, y: Array) -> float:
 
 def convexity() -> xr.Dataset:
     """The objective lies below its chords, and its Hessian is positive definite."""
-    game, generator = _game((6, 7), 4), np.random.default_rng(1)
-    grid, shares, gaps, smallest = game.grid, np.linspace(0, 1, 21), [], []
+    game = _game((6, 7), 4)
+    grid = game.grid
+    generator = np.random.default_rng(1)
+    shares = np.linspace(0, 1, 21)
+    gaps = []
+    smallest = []
     basis = orth(game.continuity.basis.toarray())
     for _ in range(12):
         moves = generator.normal(size=(2, basis.shape[1])) @ basis.T
+        # The resting density is above 0.5, so a move of 0.4 keeps it positive.
         a, b = (grid.resting(game.initial) + 0.4 * m / abs(grid.split(m)[0]).max() for m in moves)
         values = np.array([game.objective(a + share * (b - a)) for share in shares])
         gaps.append(values[0] + shares * (values[-1] - values[0]) - values)
@@ -69,21 +75,22 @@ def convexity() -> xr.Dataset:
 
 def derivative() -> xr.Dataset:
     """Central differences of the equilibrium tend to its implicit derivative, at second order."""
-    game, generator, sizes = _game((6, 7), 4), np.random.default_rng(1), np.logspace(-4, -1, 7)
+    game = _game((6, 7), 4)
+    generator = np.random.default_rng(1)
+    sizes = np.logspace(-4, -1, 7)
     errors = []
     for parameter in (OBSTACLE, METRIC):
-        exact, value = (
-            Derivative(Equilibrium.of(game, 1e-12), [parameter]),
-            parameter.value_in(game),
-        )
+        exact = Derivative(Equilibrium.of(game, 1e-12), [parameter])
+        value = parameter.value_in(game)
         change = generator.uniform(-1, 1, value.shape)
         expected = exact.apply(change.reshape(1, -1))[0]
         for size in sizes:
             ends = [_solved(parameter.install(game, value + s * change)) for s in (size, -size)]
-            errors.append(np.linalg.norm((ends[0] - ends[1]) / (2 * size) - expected))
-            errors[-1] /= np.linalg.norm(expected)
+            difference = (ends[0] - ends[1]) / (2 * size)
+            errors.append(np.linalg.norm(difference - expected) / np.linalg.norm(expected))
     coordinates = {"unknown": ["obstacle", "metric"], "size": sizes}
     table = np.reshape(errors, (2, -1))
+    # The two smallest steps are left out of the slope, since rounding takes over there.
     holds = all(row.min() < 1e-7 and abs(_slope(sizes[2:], row[2:]) - 2) < 0.1 for row in table)
     return xr.Dataset({"error": (("unknown", "size"), table)}, coordinates, {"holds": int(holds)})
 
@@ -95,17 +102,16 @@ def _inverse_problem(game: Game) -> InverseProblem:
 
 def identifiability() -> xr.Dataset:
     """From any start, exact data give the true obstacle plus a constant."""
-    game, generator = _game((24,), 8, height=0.15), np.random.default_rng(1)
-    problem, starts = _inverse_problem(game), generator.uniform(-0.3, 0.3, (5, 24))
+    game = _game((24,), 8, height=0.15)
+    problem = _inverse_problem(game)
+    starts = np.random.default_rng(1).uniform(-0.3, 0.3, (5, 24))
     starts += np.arange(5)[:, None] / 2
     # A bound that is never met keeps the solver from subtracting the mean.
     plain = {"regularizer": "none", "bounds": [-100, None]}
-    found = [
-        gauss_newton.solve(problem, complete("gauss-newton", plain | {"start": s}), Run()).fields[
-            "obstacle"
-        ][0]
-        for s in starts
-    ]
+    found = []
+    for start in starts:
+        settings = complete("gauss-newton", plain | {"start": start})
+        found.append(gauss_newton.solve(problem, settings, Run()).fields["obstacle"][0])
     variables: dict[str, Any] = {"start": (("run", "x"), starts), "found": (("run", "x"), found)}
     variables["truth"] = "x", game.obstacle
     holds = np.std(found - game.obstacle, axis=1).max() < 1e-6
@@ -113,7 +119,7 @@ def identifiability() -> xr.Dataset:
 
 
 def _inner_steps(game: Game, flow: Array) -> tuple[dict[str, Any], float]:
-    """Fixed steps of τ = 1 / 2ℓ, and 1 − τ μ. ℓ and μ are the Hessian's extreme eigenvalues."""
+    """Returns fixed steps of τ = 1 / 2ℓ, and 1 − τ μ, for the Hessian's eigenvalues in [μ, ℓ]."""
     smallest, *_, largest = _hessian_eigenvalues(game, flow)
     step = 1 / (2 * largest)
     return {"inner_step": step / game.grid.dt, "tries": 1}, 1 - step * smallest
@@ -123,10 +129,13 @@ def unrolling() -> xr.Dataset:
     """From the equilibrium, K unrolled steps give its derivative J to within (1 − τ μ)^K |J|."""
     game = _game((6,), 4)
     equilibrium = Equilibrium.of(game, 1e-24)
-    flow, jacobian = equilibrium.point.flow, Derivative(equilibrium, [OBSTACLE]).apply(np.eye(6))
+    flow = equilibrium.point.flow
+    jacobian = Derivative(equilibrium, [OBSTACLE]).apply(np.eye(6))
     observed = _solved(replace(game, obstacle=0 * game.obstacle))
-    cotangent, (steps, contraction) = game.grid.dt * (flow - observed), _inner_steps(game, flow)
-    counts, errors = np.array([1, 25, 50, 100, 200, 300, 400, 500]), []
+    cotangent = game.grid.dt * (flow - observed)
+    steps, contraction = _inner_steps(game, flow)
+    counts = np.array([1, 25, 50, 100, 200, 300, 400, 500])
+    errors = []
     for count in counts:
         settings = complete("agm", {"inner_steps": count, **steps})
         (level,) = inverse_game(InverseProblem([game], [observed], (OBSTACLE,)), settings).levels
@@ -134,7 +143,8 @@ def unrolling() -> xr.Dataset:
         level.descend(game.obstacle[None])
         difference = level.hypergradient(game.obstacle[None]) - jacobian @ cotangent
         errors.append(np.linalg.norm(difference) / np.linalg.norm(cotangent))
-    error, bound = np.array(errors) / np.linalg.norm(jacobian, 2), contraction**counts
+    error = np.array(errors) / np.linalg.norm(jacobian, 2)
+    bound = contraction**counts
     variables = {"error": ("inner_steps", error), "bound": ("inner_steps", bound)}
     return xr.Dataset(variables, {"inner_steps": counts}, {"holds": int(np.all(error <= bound))})
 
@@ -147,18 +157,22 @@ def rate() -> xr.Dataset:
     data are exact, so inf u = 0. The step is the theorem's τ_u = 1 / 2 L_u (1 + 2 L_η), with L_η
     the norm of the equilibrium's derivative at the start, and L_u = L_η².
     """
-    problem, iterations = _inverse_problem(_game((12,), 4)), 300
-    (game,), (observed,), grid = problem.games, problem.observed, problem.grid
-    first, xi, squares = _solved(game), OBSTACLE.neutral(grid), []
+    problem = _inverse_problem(_game((12,), 4))
+    grid = problem.grid
+    (game,) = problem.games
+    (observed,) = problem.observed
+    iterations = 300
+    first = _solved(game)
     inner = _inner_steps(game, first)[0] | {"inner_steps": int(20 * np.log(iterations))}
     games = inverse_game(problem, complete("agm", inner))
     games.levels[0].flow = first
     exact = Equilibrium.of(game, 1e-10)
-    lipschitz = np.sqrt(grid.dt) * np.linalg.norm(
-        Derivative(exact, [OBSTACLE]).apply(np.eye(12)), 2
-    )
+    jacobian = Derivative(exact, [OBSTACLE]).apply(np.eye(12))
+    lipschitz = np.sqrt(grid.dt) * np.linalg.norm(jacobian, 2)
     step = float(1 / (2 * lipschitz**2 * (1 + 2 * lipschitz)))
+    xi = OBSTACLE.neutral(grid)
     iterates = alternating_gradient(games, xi, step, zero_mean)
+    squares = []
     for _ in range(iterations):
         exact = exact.moved(OBSTACLE.install(game, xi), 0 * first, 1e-10)
         cotangent = grid.dt * (exact.point.flow - observed)
@@ -166,7 +180,8 @@ def rate() -> xr.Dataset:
         squares.append(grid.cell_area * np.sum((xi - zero_mean(xi - gradient)) ** 2))
         xi = next(iterates)
     counts = np.arange(1, iterations + 1)
-    mean, bound = np.cumsum(squares) / counts, 2 * misfit(grid, first, observed) / (step * counts)
+    mean = np.cumsum(squares) / counts
+    bound = 2 * misfit(grid, first, observed) / (step * counts)
     variables = {"mean_square": ("iterations", mean), "bound": ("iterations", bound)}
     return xr.Dataset(variables, {"iterations": counts}, {"holds": int(np.all(mean <= bound))})
 
