@@ -15,7 +15,7 @@ from imfg.kernels import interpreted
 from imfg.kernels.jit import inlined, intrinsic, kernel
 from imfg.kernels.simd import Array
 
-# A spin takes about a nanosecond. After a longer wait, the others probably lack a core to run on.
+# Members that each have a core arrive within microseconds. A longer wait means that one has none.
 _SPINS_BEFORE_YIELDING = 2000
 
 

@@ -44,7 +44,7 @@ class Game:
         return float(self.grid.cell_volume * running + self.grid.cell_area * terminal)
 
     def gradient(self, flow: Array) -> Array:
-        """∇_η L is the first four lines of (28), without their terms in the multiplier φ:
+        """∇_η L is K_ρ and K_m of (28), without their terms in the multiplier φ:
 
         in ρ:  I_t*(−vᵀ g v / 2 + γ_I (log ρ̄ + 1)) + b,  and at T also γ_T (log(ρ / μ1) + 1) / Δt
         in m:  I*(g v)

@@ -16,7 +16,10 @@ def misfit(grid: Grid, flow: Array, observed: Array) -> float:
 
 
 def smoothness(grid: Grid, xi: Array) -> tuple[float, Array]:
-    """The regularizer of (25) is a weight times R(ξ) = ∫ |∇ξ|² / 2. This gives R and ∇R = −Δξ."""
+    """The regularizer of (25) is a weight times R(ξ) = ∫ |∇ξ|² / 2. This gives R and ∇R = −Δξ.
+
+    The sum that Section 6.2 prints for R lacks the factor 1 / Δx² of this integral.
+    """
     penalty = 0.0
     gradient = np.zeros_like(xi)
     for axis in grid.space_axes:

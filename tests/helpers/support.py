@@ -1,4 +1,4 @@
-"""Small games, and the independent tools that the tests check them with."""
+"""The tests share these small games, and these independent tools to check them with."""
 
 import os
 from dataclasses import replace
@@ -19,7 +19,7 @@ from imfg.model.parameter import Coefficient
 from imfg.model.terms.kinetic import METRIC
 from imfg.model.unknowns import PARAMETERS
 
-# Never square, with unequal spacings. 32 and 64 cells along x take the folded transform.
+# None is square, and their spacings differ. 32 and 64 cells along x take the folded transform.
 LINE = Grid((7,), 5, (-1.0,), (1.7,), 0.8)
 PLANE = Grid((4, 5), 3, (0.0, -1.0), (1.3, 0.9), 1.2, 0.5)
 FOLDED = Grid((3, 64), 6, (0.0, 0.0), (0.4, 2.0))
@@ -39,8 +39,9 @@ def random_game(grid, seed=0, quadrature="nodes", mass_factor=1.0):
 
 
 def random_general_game(grid, quadrature="nodes", terminal_weight=0.7):
-    """With every cost that can be recovered, a seam, and in 2D a wall."""
-    rng, is_wall = np.random.default_rng(4), np.zeros(grid.cells, bool)
+    """This game has every cost that can be recovered, a seam, and in 2D a wall."""
+    rng = np.random.default_rng(4)
+    is_wall = np.zeros(grid.cells, bool)
     is_wall.flat[7:8] = True
     grid = replace(grid, periodic=("x",), has_slopes=True, implicitness=0.7).with_wall(is_wall)
     game = random_game(grid.with_table("interaction", Grid((3,), 1, (-4.0,), (12.0,))))
@@ -68,7 +69,7 @@ def dense(operator, size):
 
 
 def directional_derivative(function, point, direction, h=1e-4):
-    """A central difference of fourth order."""
+    """This central difference is of fourth order."""
     near, far = (
         function(point + s * direction) - function(point - s * direction) for s in (h, 2 * h)
     )
@@ -76,7 +77,7 @@ def directional_derivative(function, point, direction, h=1e-4):
 
 
 def assert_close(found, expected, tolerance):
-    """Relative to the largest expected value."""
+    """The tolerance is relative to the largest expected value."""
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * np.abs(expected).max())
 
 
@@ -88,7 +89,7 @@ def public_data(name):
 
 
 def authors_clover():
-    """Their game and their flow. Their arrays are (y downwards, x, t)."""
+    """This gives the authors' game and flow. Their arrays are (y downwards, x, t)."""
     file = scipy.io.loadmat(public_data("clover5e-01_1664.mat"))
     grid = Grid.unit((64, 64), 16)
     initial, target = (file[name][0, 0][::-1] for name in ("rho0_cell", "rho1_cell"))
@@ -101,10 +102,11 @@ def authors_clover():
 
 
 def smooth_game(cells=(10, 12), steps=6, unknown="obstacle", crowds=1, quadrature="nodes"):
-    """As a dataset, on a domain that is neither square nor of unit size."""
+    """This game is a dataset, on a domain that is neither square nor of unit size."""
     grid = Grid(cells, steps, (-0.4, -0.5)[-len(cells) :], (0.8, 1.0)[-len(cells) :], 0.9)
     x, y = (*grid.mesh(), 0.0)[:2]
-    obstacle, metric = np.zeros(cells), METRIC.neutral(grid)
+    obstacle = np.zeros(cells)
+    metric = METRIC.neutral(grid)
     if unknown != "metric":
         obstacle = 0.15 * np.exp(-((x - 0.05) ** 2 + y**2) / 0.04)
     if unknown != "obstacle":
@@ -123,7 +125,7 @@ def _equilibrium(*arguments, **options):
 
 
 def smooth_crowd(*arguments, **options):
-    """The exact equilibrium of `smooth_game`."""
+    """This is the exact equilibrium of `smooth_game`."""
     return _equilibrium(*arguments, **options).copy(deep=True)
 
 

@@ -6,8 +6,10 @@ import pytest
 import scipy.linalg
 
 import imfg
+from imfg.api.inversion import run_inversion
 from imfg.api.paper.agm import inverse_game
-from imfg.inverse.problem import InverseProblem
+from imfg.api.paper.checkpoint import Checkpoint
+from imfg.inverse.problem import InverseProblem, Run
 from imfg.io.games import games_dataset
 from imfg.model.unknowns import PARAMETERS
 from imfg.paper.agm import alternating_gradient
@@ -121,6 +123,27 @@ def test_known_cells_and_bounds_hold(observation):
     )
     assert result["metric"].values[:2].tolist() == [1.25, 1.25]
     assert 1.2 <= result["metric"].min() < result["metric"].max() <= 1.3
+
+
+@pytest.mark.parametrize("backend", ["compiled", "numpy"])
+def test_a_resumed_run_ends_where_an_unbroken_one_does(observation, backend, tmp_path, monkeypatch):
+    def invert(run):
+        settings = {"iterations": 9, "backend": backend}
+        return run_inversion(observation, "obstacle", "agm", settings, run)
+
+    def save_and_stop_at_the_fourth(checkpoint, state):
+        save(checkpoint, state)
+        if state["iteration"] == 4:
+            raise KeyboardInterrupt
+
+    save = Checkpoint.save
+    monkeypatch.setattr(Checkpoint, "save", save_and_stop_at_the_fourth)
+    saving = Run(checkpoint=tmp_path / "checkpoint", checkpoint_seconds=0)
+    with pytest.raises(KeyboardInterrupt):
+        invert(saving)
+    resumed = invert(saving)
+    assert resumed.attrs["resumed_at"] == 4
+    assert resumed.equals(invert(Run()))
 
 
 @pytest.mark.parametrize("kind", ["obstacle", "metric"])
