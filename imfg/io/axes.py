@@ -51,7 +51,7 @@ def _last_digit(values: Array) -> float:
     return float(unit)
 
 
-def unrounded(values: Array, name: str) -> Array:
+def unrounded(values: Array, name: str, packed_unit: float = 0.0) -> Array:
     """This returns the even steps that round to the values, or else the values themselves."""
     if len(values) < 3 or not np.isfinite(values).all() or not np.ptp(values):
         return values
@@ -59,7 +59,7 @@ def unrounded(values: Array, name: str) -> Array:
     spacing, first = np.polyfit(places, values, 1)
     even = first + spacing * places
     error = np.abs(values - even).max()
-    last_digit = _last_digit(values)
+    last_digit = max(_last_digit(values), abs(packed_unit))
     is_fine = _DIGITS_IN_A_STEP[name] * last_digit <= abs(spacing)
     # Rounding moves a value by half of the last digit, and the fitted line by less than that.
     if is_fine and _EVEN * abs(spacing) < error <= 0.8 * last_digit:
@@ -70,10 +70,11 @@ def unrounded(values: Array, name: str) -> Array:
 def evened(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
     """Coordinates that were rounded when they were written get their even steps back."""
     for name in _DIGITS_IN_A_STEP:
-        if name == "t" and is_clouds(data):  # their points have the same times
+        # The points of clouds have the same times, and would no longer match them.
+        if name not in data.indexes or (name == "t" and is_clouds(data)):
             continue
         values = _numbers(data, name)
-        even = unrounded(values, name)
+        even = unrounded(values, name, data[name].encoding.get("scale_factor", 0.0))
         if even is not values:
             notes.append(f"{name} was rounded, and is taken in even steps")
             data = data.assign_coords({name: (name, even, data[name].attrs)})

@@ -17,7 +17,10 @@ _REFERENCES = (
     *("bounds", "climatology", "grid_mapping", "coordinates"),
     *("ancillary_variables", "cell_measures", "formula_terms"),
 )
-_SINCE = re.compile(r" +(?:since|after|from|ref|@) +(?=\d+-\d)", re.IGNORECASE)  # as in UDUNITS
+# The units in which xarray counts dates itself. Any other, such as `0.04 s`, becomes seconds.
+_CALENDAR: tuple[str, ...] = ("year", "month", "day", "hour", "minute")
+_CALENDAR += ("second", "millisecond", "microsecond", "nanosecond")
+_SINCE = re.compile(r" +(?:since|after|from|ref|@) +", re.IGNORECASE)  # as in UDUNITS
 # The attributes of the obstacle in a map of `routes`.
 OF_ROUTES = {"long_name": "extra cost of a metre, in metres of open floor", "units": "1"}
 _LONG_NAMES = {
@@ -92,7 +95,10 @@ def _decoded(variable: xr.Variable) -> xr.Variable:
     unit, *epoch = _SINCE.split(str(variable.attrs.get("units")), maxsplit=1)
     if epoch:
         variable = variable.to_base_variable().copy()
-        if not unit.isalpha() and (seconds := factor(unit, "s")):  # as in `0.04 s since ...`
+        if not epoch[0][:1].isdigit():  # as in `minutes since the start`
+            variable.attrs["units"] = unit
+            return variable
+        if unit.lower().removesuffix("s") not in _CALENDAR and (seconds := factor(unit, "s")):
             variable = variable.copy(data=seconds * variable.values)
             unit = "seconds"
         variable.attrs["units"] = f"{unit} since {epoch[0]}"

@@ -9,7 +9,8 @@ _PEOPLE = re.compile(r"\b(people|persons?|ped(estrian)?s?|pers|agents?)\b|#", re
 _LABELS = re.compile(r"\b(a\.?u\.?|px|pixels?|dots?)(?![^\W\d])", re.IGNORECASE)
 # In UDUNITS a whole number that touches a factor is its power, and a dot after it multiplies.
 _FACTOR = re.compile(
-    r"(?:(?P<number>\d*\.?\d+(?:[eE][-+]?\d+)?)|(?P<name>[^\W\d]+|\)))(?P<power>[-+]?\d+)?\.?"
+    r"(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<name>[^\W\d]+|\)))"
+    r"(?P<power>[-+]?\d+)?\.?"
 )
 
 
@@ -17,7 +18,10 @@ _FACTOR = re.compile(
 def _registry() -> Any:
     import pint  # slow to load, and plain SI never needs it
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("@alias survey_foot = US_survey_foot = US_survey_feet")  # as UDUNITS has them
+    registry.define("@alias nautical_mile = nmile")
+    return registry
 
 
 def _for_pint(found: re.Match[str]) -> str:

@@ -90,6 +90,8 @@ def column_headed(heading: Any, place: int = 0) -> Column:
         heading = " ".join(parts[max(clocks, default=0) :])
     name = heading.strip().strip("\"'").lstrip("#% ") if isinstance(heading, str) else ""
     marked = re.fullmatch(r"(.+?)\s*[/\[(]\s*(?:in )?([^\])]+?)\s*[\])]?", name.lower())
+    if marked and re.fullmatch(r"\d+|[xy]", marked[2]):  # as in x[3] or 3/x, which name a person
+        marked = None
     joined = re.fullmatch(rf"(.+?)(?:[_ ]in)?[_ .-]({LENGTH}|{DURATION})", name.lower())
     for stem, unit in [(name, None), *(found.groups() for found in (marked, joined) if found)]:
         role = role_of(stem or "")

@@ -234,7 +234,7 @@ def _checked_wide(reading: Reading, columns: list[Column], sample: _Sample) -> R
 
 def _as_clouds(reading: Reading, columns: list[Column]) -> Reading:
     """A reading with a clock and positions needs no id. A day or a month may be that clock."""
-    periods = [column for column in columns if column.role == "period"]
+    periods = [column for column in columns if column.role in ("period", "date")]
     if "time" not in reading and "frame" not in reading and len(periods) == 1:
         reading = reading | {"time": periods}
     if _missing(reading, columns, may_lack_id=True):
@@ -276,8 +276,9 @@ def chosen(columns: list[Column], rows: pd.DataFrame, given: Reading, notes: lis
         kept = {role: own for role, own in reading.items() if own and role != "z"}
         best = sample.likeliest(columns, kept)[1]
         advice = f"the data fit {as_option(best)}" if best else f"give {_EXAMPLE}"
-        if missing == "y":
-            advice += ". For tracks along a line, add y=_ to --columns"
+        if _missing(reading, columns, may_lack_id=True) == "y" and not (best and missing == "id"):
+            missing = "y"
+            advice += ". For positions along a line, add y=_ to --columns"
         cause = "is not in --columns, for" if missing in given else "no such column among"
         raise InputError(f"{missing}: {cause} {listed(columns)}; {advice}")
     axes = [reading[axis][0] for axis in "xyz" if reading.get(axis)]

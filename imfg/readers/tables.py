@@ -110,7 +110,8 @@ def _is_dated(sample: pd.DataFrame, reading: Reading, decimal: str) -> bool:
 def _checked_numbers(role: str, cells: pd.Series, decimal: str, before: int) -> Any:
     numbers = _numbers(cells, decimal)
     if cells.dtype.kind not in "fiub":
-        _refuse_unread(role, numbers, _text(cells), before, "a number")
+        text = _text(cells)
+        _refuse_unread(role, numbers, text.mask(text.isin(MISSING)), before, "a number")
     return numbers
 
 

@@ -128,7 +128,8 @@ def _stacked(lines: list[str], place: int, delimiter: str) -> tuple[int, list[An
     ):
         top -= 1
     # The names may be numbers, so a row of headings is told by the lack of a time at its start.
-    if not column_headed(_fields(lines[place], delimiter)[0]).axis:
+    names = _fields(lines[place], delimiter)
+    if len(set(names)) < len(names) and not column_headed(names[0]).axis:
         starts = ["".join(_fields(line, delimiter)[:1]) for line in lines[place + 1 : place + 6]]
         bottom += next((n for n, start in enumerate(starts) if re.search(r"\d", start)), 0)
     rows = pd.DataFrame([_fields(line, delimiter) for line in lines[top : bottom + 1]]).fillna("")
@@ -211,9 +212,10 @@ def sheet_in_text(file: IO[str]) -> Sheet:
     delimiter = max(filter(None, dict.fromkeys(delimiters)), key=delimiters.count)
     place, headings = _heading_line(lines, delimiters, delimiter)
     is_comment = bool(_COMMENT.match(lines[place]))
-    merged = pd.Series(headings, dtype=object).mask(lambda row: row == "").ffill()
+    merged = list(pd.Series(headings, dtype=object).mask(lambda row: row == "").ffill())
     headings = _without_empty_end(headings)
-    if not is_comment and any(is_wide([*map(column_headed, row)]) for row in (headings, merged)):
+    spellings = [headings, merged] if "" in headings[1:] else [headings]
+    if not is_comment and any(is_wide([*map(column_headed, row)]) for row in spellings):
         place, headings = _stacked(lines, place, delimiter)
     rest = (n for n in range(place + 1, len(lines)) if delimiters[n] or not _is_remark(lines[n]))
     first = next(rest, len(lines)) if headings else delimiters.index(delimiter)

@@ -214,7 +214,8 @@ def _without_lost_point(tracks: Tracks, notes: list[str]) -> Tracks:
 def _with_checked_clock(tracks: Tracks, table: Table, notes: list[str]) -> tuple[Tracks, float]:
     """This also returns the usual interval between two rows."""
     usual = float(np.median(np.diff(tracks.time)[tracks.is_joined]))
-    is_bare = table.units.get("time", "frames") is None and "frame" not in table.values
+    is_bare = "frame" not in table.values and not table.units["time"]
+    is_bare = is_bare and np.nanmin(table.values["time"]) < _DATE
     # Nobody who is filmed a thousand times a second outruns a sprinter.
     if is_bare and usual < 1e-3 and _quantile(_speeds(tracks)[tracks.is_joined], 0.9) > _FASTEST:
         notes.append("the times are too close for seconds, so they are a spreadsheet's days")

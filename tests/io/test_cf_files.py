@@ -56,6 +56,7 @@ def both_ways(data, folder, **options):
         {"density": ("ped/km2", 1e6)},
         {"x": ("0.01 m", 100), "y": ("1e-3 meters", 1000), "x_face": ("10-2 m", 100)},
         {"flux_x": ("m-1.min-1", 60), "flux_y": ("(0.5 m)-1 per s", 0.5), "t": ("s/25", 25)},
+        {"t": ("hr", 1 / 3600), "x": ("nmile", 1 / 1852)},
         {"density": ("1/(100 m2)", 100), "initial_density": ("10^3 m**-2", 1e-3)},
     ],
 )
@@ -64,6 +65,10 @@ def test_units_that_disagree_are_converted(clean, tmp_path, changes):
     assert_same_crowd(found, clean, 1e-12)
     assert {name: found[name].attrs["units"] for name in SI} == SI
     assert "is converted from" in found.attrs["report"]
+
+
+def test_times_that_count_from_no_date(clean):
+    assert_same_crowd(imfg.convert(restated(clean, t=("min since the start", 1 / 60))), clean)
 
 
 def test_units_that_agree_are_kept_with_the_weights_that_depend_on_them():

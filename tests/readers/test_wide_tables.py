@@ -35,6 +35,7 @@ TEXTS = {
     .to_csv(),
     "names and units": headed("Fish {id} {axis} [cm]", 100 * BY_PERSON).to_csv(sep="\t"),
     "a unit before the name": headed("{axis}_mm_{id}", 1000 * BY_PERSON).to_csv(),
+    "brackets": headed("{axis}[{id}]").to_csv(),
     "spaces": headed("P{id}.{axis}").to_csv(sep=" ", na_rep="NaN"),
     "repeated headings": headed("{axis}").to_csv(),
     "no clock": f"# fps: {FPS}\n" + headed("pt{id}_cam1_{axis}").to_csv(index=False),
