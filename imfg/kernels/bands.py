@@ -1,15 +1,17 @@
 """Matrices over (face, t) that are sparse in space and tridiagonal in time.
 
-Vectors are (face, t), with the times padded by zeros to whole packs. Each entry of the pattern in
-space has a value for each t in two bands: at equal times, and with its column one time later.
+Each entry of the pattern in space has a value for each t in two bands: at equal times, and with its
+column one time later. Vectors are (right side, face, t), so that one reading of the matrix serves
+several of them. The times are padded by zeros to whole packs.
 """
 
 from typing import NamedTuple
 
-from imfg.grid import Array
+import numpy as np
+
 from imfg.kernels.fronts import Indices
 from imfg.kernels.jit import entry, inlined
-from imfg.kernels.simd import LANES, Pack, broadcast, load, store, zeros
+from imfg.kernels.simd import LANES, Array, Pack, broadcast, load, store, zeros
 
 
 class Bands(NamedTuple):
@@ -30,7 +32,7 @@ def add_cells(
     local: Array,
     bands: Bands,
 ) -> None:
-    """Adds Bᵀ H B, where a cell's values are `now` times its faces plus `earlier` times theirs.
+    """Add Bᵀ H B, where a cell's values are `now` times its faces plus `earlier` times theirs.
 
     `hessian` is (value, value, t, cell), and row n of the others belongs to the cell owners[n].
     `now` and `earlier` are (n, value, side), and `entries` (n, side, side). `local` is work space.
@@ -63,27 +65,30 @@ def add_cells(
 
 
 @inlined
-def row_product(bands: Bands, x: Array, row: int, t: int) -> Pack:
+def row_product(bands: Bands, x: Array, side: int, row: int, t: int) -> Pack:
+    """Return one row of K x, at the pack of times that starts at t."""
     same = later = earlier = zeros()
-    for at in range(bands.starts[row], bands.starts[row + 1]):
-        column = bands.columns[at]
-        same += load(bands.same, (at, t)) * load(x, (column, t))
-        later += load(bands.later, (at, t)) * load(x, (column, t + 1))
-        earlier += load(bands.later, (bands.mirrors[at], t - 1)) * load(x, (column, t - 1))
+    for at in range(np.uint64(bands.starts[row]), np.uint64(bands.starts[row + 1])):
+        column, mirror = bands.columns[at], bands.mirrors[at]
+        same += load(bands.same, (at, t)) * load(x, (side, column, t))
+        later += load(bands.later, (at, t)) * load(x, (side, column, t + 1))
+        earlier += load(bands.later, (mirror, t - 1)) * load(x, (side, column, t - 1))
     return same + later + earlier
 
 
 @entry
-def residual(rows: Indices, bands: Bands, x: Array, b: Array, out: Array) -> None:
-    """out = b − K x, in these rows."""
-    for row in rows:
-        for t in range(0, x.shape[1], LANES):
-            store(out, (row, t), load(b, (row, t)) - row_product(bands, x, row, t))
+def residual(first: int, end: int, bands: Bands, x: Array, b: Array, out: Array) -> None:
+    """Set out = b − K x, in the rows from `first` up to `end`."""
+    for row in range(first, end):
+        for side in range(len(x)):
+            for t in range(0, x.shape[2], LANES):
+                product = row_product(bands, x, side, row, t)
+                store(out, (side, row, t), load(b, (side, row, t)) - product)
 
 
 @entry
 def add_product(starts: Indices, columns: Indices, weights: Array, x: Array, out: Array) -> None:
-    """out += P x, for a sparse matrix P in space."""
+    """Add P x to out, for a sparse matrix P in space. Both are (row, t)."""
     for row in range(len(starts) - 1):
         for t in range(0, x.shape[1], LANES):
             total = load(out, (row, t))

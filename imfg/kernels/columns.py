@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imfg.grid import Array
 from imfg.kernels.fronts import Indices
 from imfg.kernels.jit import entry
-from imfg.kernels.simd import load, store, zeros
+from imfg.kernels.simd import Array, load, store, zeros
 
 
 class Columns(NamedTuple):
-    """L's pattern. Each column begins with its diagonal, whose place holds 1 / D."""
+    """This is L's pattern. Each column begins with its diagonal, whose place holds 1 / D."""
 
     starts: Indices
     rows: Indices
@@ -23,7 +22,7 @@ class Columns(NamedTuple):
 
 @entry
 def factorize(pattern: Columns, values: Array, work: Array) -> None:
-    """In place. Each column first takes in those before it. Arrays are (place or row, lane)."""
+    """Factorize in place. Each column first takes in those before it. Lanes are the last axis."""
     starts, rows = pattern.starts, pattern.rows
     for column in range(len(starts) - 1):
         for at in range(starts[column], starts[column + 1]):
@@ -43,14 +42,21 @@ def factorize(pattern: Columns, values: Array, work: Array) -> None:
 
 @entry
 def solve(pattern: Columns, values: NDArray[np.float32], inverses: Array, x: Array) -> None:
-    """In place. L has no unit, so single precision serves; 1 / D is given apart from it."""
+    """Solve in place for x, which is (right side, row, lane).
+
+    L has no unit, so single precision serves. 1 / D is given apart from it.
+    """
     starts, rows = pattern.starts, pattern.rows
     for column in range(len(starts) - 1):
-        known = load(x, (column, 0))
-        for at in range(starts[column] + 1, starts[column + 1]):
-            store(x, (rows[at], 0), load(x, (rows[at], 0)) - known * load(values, (at, 0)))
+        for side in range(len(x)):
+            known = load(x, (side, column, 0))
+            for at in range(starts[column] + 1, starts[column + 1]):
+                place = side, rows[np.uint64(at)], 0
+                store(x, place, load(x, place) - known * load(values, (at, 0)))
     for column in range(len(starts) - 2, -1, -1):
-        later = zeros()
-        for at in range(starts[column] + 1, starts[column + 1]):
-            later += load(values, (at, 0)) * load(x, (rows[at], 0))
-        store(x, (column, 0), load(x, (column, 0)) * load(inverses, (column, 0)) - later)
+        for side in range(len(x)):
+            later = zeros()
+            for at in range(starts[column] + 1, starts[column + 1]):
+                later += load(values, (at, 0)) * load(x, (side, rows[np.uint64(at)], 0))
+            own = load(x, (side, column, 0)) * load(inverses, (column, 0))
+            store(x, (side, column, 0), own - later)

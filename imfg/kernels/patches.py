@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imfg.grid import Array
 from imfg.kernels.bands import Bands, row_product
 from imfg.kernels.fronts import Indices
-from imfg.kernels.jit import entry
-from imfg.kernels.simd import LANES, load, store
+from imfg.kernels.jit import entry, inlined
+from imfg.kernels.simd import LANES, Array, load, store, zeros
 
 SIDES = 4
 BAND = 2 * SIDES
@@ -31,10 +30,12 @@ class Patches(NamedTuple):
 
 @entry
 def factorize(groups: Indices, bands: Bands, patches: Patches, own: Array, work: Array) -> None:
-    """`own` is work space for one group, as (row, distance left of the diagonal, lane)."""
+    """Factorize the groups' patches. `own` is work space: (row, distance to the diagonal, lane)."""
     rows = len(own)
     for group in groups:
-        own[:] = 0.0
+        for row in range(rows):
+            for d in range(BAND):
+                store(own, (row, d, 0), zeros())
         for a in range(SIDES):
             for b in range(SIDES):
                 for lane in range(LANES):
@@ -62,36 +63,46 @@ def factorize(groups: Indices, bands: Bands, patches: Patches, own: Array, work:
             store(patches.inverses, (group, row, 0), 1.0 / pivot)
 
 
+@inlined
+def _solve_patches(patches: Patches, group: int, work: Array) -> None:
+    """Solve in place. `work` is (BAND + row, lane), and begins with BAND rows of zeros."""
+    lower, rows = patches.lower, patches.lower.shape[1]
+    for row in range(rows):
+        total = load(work, (BAND + row, 0))
+        for d in range(BAND - 1, 0, -1):
+            total -= load(lower, (group, row, d - 1, 0)) * load(work, (BAND + row - d, 0))
+        store(work, (BAND + row, 0), total)
+    for row in range(rows - 1, -1, -1):
+        total = load(work, (BAND + row, 0)) * load(patches.inverses, (group, row, 0))
+        for d in range(min(BAND, rows - row) - 1, 0, -1):
+            total -= load(lower, (group, row + d, d - 1, 0)) * load(work, (BAND + row + d, 0))
+        store(work, (BAND + row, 0), total)
+
+
 @entry
 def relax(
     groups: Indices, bands: Bands, patches: Patches, x: Array, b: Array, work: Array, line: Array
 ) -> None:
-    """Gauss-Seidel on K x = b, over these groups. `work` is (BAND + row, lane), and `line` (t)."""
-    rows = patches.lower.shape[1]
+    """Sweep by Gauss-Seidel on K x = b, over these groups. `work` and `line` (t) are work space."""
+    steps = patches.lower.shape[1] // SIDES
     for group in groups:
-        lower = patches.lower[group]
-        work[:] = 0.0
-        for side in range(SIDES):
+        for n in range(len(x)):  # the right sides, which find the group's entries in the cache
+            for row in range(len(work)):
+                store(work, (row, 0), zeros())
             for lane in range(LANES):
-                face = patches.faces[group, side, lane]
-                if face >= 0:
-                    for t in range(0, x.shape[1], LANES):
-                        store(line, t, load(b, (face, t)) - row_product(bands, x, face, t))
-                    for t in range(rows // SIDES):
-                        work[BAND + SIDES * t + side, lane] = line[t]
-        for row in range(rows):
-            total = load(work, (BAND + row, 0))
-            for d in range(BAND - 1, 0, -1):
-                total -= load(lower, (row, d - 1, 0)) * load(work, (BAND + row - d, 0))
-            store(work, (BAND + row, 0), total)
-        for row in range(rows - 1, -1, -1):
-            total = load(work, (BAND + row, 0)) * load(patches.inverses, (group, row, 0))
-            for d in range(min(BAND, rows - row) - 1, 0, -1):
-                total -= load(lower, (row + d, d - 1, 0)) * load(work, (BAND + row + d, 0))
-            store(work, (BAND + row, 0), total)
-        for side in range(SIDES):
+                for side in range(SIDES):
+                    face = patches.faces[group, side, lane]
+                    if face < 0:
+                        continue
+                    for t in range(0, x.shape[2], LANES):
+                        store(line, t, load(b, (n, face, t)) - row_product(bands, x, n, face, t))
+                    for t in range(steps):
+                        work[np.uint64(BAND + SIDES * t + side), lane] = line[t]
+            _solve_patches(patches, group, work)
             for lane in range(LANES):
-                face = patches.faces[group, side, lane]
-                if face >= 0:
-                    for t in range(rows // SIDES):
-                        x[face, t] += work[BAND + SIDES * t + side, lane]
+                for side in range(SIDES):
+                    face = patches.faces[group, side, lane]
+                    if face < 0:
+                        continue
+                    for t in range(steps):
+                        x[n, face, t] += work[np.uint64(BAND + SIDES * t + side), lane]

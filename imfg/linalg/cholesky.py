@@ -7,29 +7,41 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from imfg.grid import Array
-from imfg.kernels.fronts import add_update, substitute
+from imfg.kernels.fronts import STRIP, add_update, keep, substitute
+from imfg.kernels.layout import aligned, round_up
+from imfg.kernels.simd import LANES
 from imfg.linalg.dissection import Dissection
+from imfg.support.threads import threaded_map
 
-_SIDES_AT_ONCE = 16  # so that their part of a front stays in the cache
+_SIDES_AT_ONCE = 32  # so that their part of a front stays in the second-level cache
 
 
 class Cholesky:
-    """Keeps its memory from one factorization to the next."""
+    """A factor L Lᵀ keeps its memory from one factorization to the next."""
 
-    def __init__(self, dissection: Dissection) -> None:
-        self._plan, self._factor = dissection, np.empty(dissection.stored)
+    def __init__(self, dissection: Dissection, threads: int = 1) -> None:
+        self._plan = dissection
+        self._threads = threads
+        inner, outer = dissection.inner_counts, dissection.outer_counts
+        strips = -(-inner // STRIP)
+        sizes = STRIP * strips + outer
+        places = strips * sizes - STRIP * strips * (strips - 1) // 2
+        self._starts = places.cumsum() - places
+        self._factor = np.zeros((places.sum(), STRIP))
+        self._largest_front = int(sizes.max())
+        first_members = np.cumsum(inner + outer) - inner - outer
+        self._table = np.column_stack([self._starts, first_members, inner, outer])
 
     def factorize(self, values: Array) -> bool:
-        """From the value of each entry. Returns False if a pivot is not positive."""
-        updates: list[Array] = []
-        for front, row in zip(self._plan.fronts, self._plan.table.tolist(), strict=True):
-            start, inner, outer = row[0], row[3], row[4]
-            rows, update = np.zeros(inner * (inner + outer)), np.zeros((outer, outer))
+        """Factorize the matrix with these entries. Return False if a pivot is not positive."""
+        updates: list[Array] = []  # of the fronts whose parents are yet to come
+        for front, row in zip(self._plan.fronts, self._table.tolist(), strict=True):
+            start, _, inner, outer = row
+            rows = np.zeros(inner * (inner + outer))
             rows[front.targets] = values[front.sources]
-            pivot, panel = (
-                rows[: inner**2].reshape(inner, inner),
-                rows[inner**2 :].reshape(inner, outer),
-            )
+            pivot = rows[: inner**2].reshape(inner, inner)
+            panel = rows[inner**2 :].reshape(inner, outer)
+            update = np.zeros((outer, outer))
             for places in front.children:
                 add_update(updates.pop(), places, pivot, panel, update)
             updates.append(update)
@@ -41,25 +53,30 @@ class Cholesky:
             if outer:
                 blas.dtrsm(1.0, pivot.T, panel.T, side=1, lower=1, trans_a=1, overwrite_b=1)
                 blas.dsyrk(-1.0, panel.T, beta=1.0, c=update.T, lower=1, overwrite_c=1)
-            middle = start + inner * (inner + 1) // 2
-            self._factor[start:middle] = lapack.dtrttp(pivot.T, "L")[0]
-            self._factor[middle : middle + panel.size] = panel.ravel()
+            keep(pivot, panel, self._factor, start)
         return True
 
     def _substituted(self, rows: Array, directions: tuple[bool, ...]) -> Array:
-        plan, result = self._plan, np.empty(rows.shape)
-        work = np.empty((_SIDES_AT_ONCE, plan.table[:, 4].max()))
-        for first in range(0, len(rows), _SIDES_AT_ONCE):
-            x = rows[first : first + _SIDES_AT_ONCE].take(plan.order, axis=1)
+        """Substitute forwards for each True, and backwards for each False."""
+        result = np.empty(rows.shape)
+        count = min(round_up(len(rows) // self._threads or 1, LANES), _SIDES_AT_ONCE)
+
+        def substitute_block(first: int) -> None:
+            block = rows[first : first + count]
+            x = aligned(rows.shape[1], round_up(len(block), LANES))
+            x[:, : len(block)] = block.T
+            work = aligned(x.shape[1] // LANES, self._largest_front, LANES)
             for is_forward in directions:
-                substitute(self._factor, plan.table, plan.outers, x, work, is_forward)
-            result[first : first + _SIDES_AT_ONCE, plan.order] = x
+                substitute(self._factor, self._table, self._plan.members, x, work, is_forward)
+            result[first : first + count] = x[:, : len(block)].T
+
+        list(threaded_map(self._threads, "sides")(substitute_block, range(0, len(rows), count)))
         return result
 
     def solve(self, right_sides: Array) -> Array:
-        """For each row."""
+        """Solve for each row."""
         return self._substituted(right_sides, (True, False))
 
     def correlated(self, white: Array) -> Array:
-        """From rows of white noise to draws whose covariance is the matrix's inverse."""
+        """Turn rows of white noise into draws whose covariance is the matrix's inverse."""
         return self._substituted(white, (False,))

@@ -35,9 +35,9 @@ def _analysed(pattern: Pattern, faces: Faces) -> tuple[Dissection, Indices]:
 
 
 class FaceFactor:
-    def __init__(self, pattern: Pattern, faces: Faces) -> None:
+    def __init__(self, pattern: Pattern, faces: Faces, threads: int = 1) -> None:
         dissection, self._diagonal = _analysed(pattern, faces)
-        self._cholesky, self._steps = Cholesky(dissection), pattern.steps
+        self._cholesky, self._steps = Cholesky(dissection, threads), pattern.steps
 
     def factorize(self, bands: Bands) -> float:
         """Returns the shift that it took."""

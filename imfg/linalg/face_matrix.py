@@ -39,10 +39,14 @@ class Pattern:
         values = (aligned(len(self.columns), self.width) for _ in range(2))
         return bands.Bands(self.starts, self.columns, self._mirrors, *values)
 
-    def vector(self, values: Array | float = 0.0) -> Array:
-        padded = aligned(self.size, self.width)
-        padded[:, : self.steps] = values
+    def padded(self, rows: Array) -> Array:
+        """Lay out rows of (face, t) as the kernels take them."""
+        padded = aligned(len(rows), self.size, self.width)
+        padded[..., : self.steps] = rows.reshape(len(rows), self.size, self.steps)
         return padded
+
+    def unpadded(self, padded: Array) -> Array:
+        return padded[..., : self.steps].reshape(len(padded), -1)
 
 
 class Assembly:
@@ -69,6 +73,6 @@ class Assembly:
         """`hessian` is (value, value, t, *cells)."""
         out.same[:] = out.later[:] = 0
         local = aligned(_CELLS_AT_ONCE, *hessian.shape[:2], self.pattern.width + LANES)
-        flat = hessian.reshape(*hessian.shape[:3], -1)
+        flat = np.ascontiguousarray(hessian).reshape(*hessian.shape[:3], -1)
         owners = np.arange(len(self._entries)) % flat.shape[-1]
         bands.add_cells(flat, owners, self._now, self._earlier, self._entries, local, out)

@@ -10,6 +10,7 @@ import numpy as np
 from imfg.errors import SolverError
 from imfg.faces import CellMap
 from imfg.grid import CENTRE, NODE, Array
+from imfg.kernels.layout import aligned
 from imfg.linalg.conjugate_gradients import RowMap, conjugate_gradients
 from imfg.linalg.face_factor import FaceFactor
 from imfg.linalg.face_matrix import Assembly, Pattern
@@ -30,6 +31,7 @@ _MOST_WAVE_ITERATIONS = 600
 _MOST_CORRECTIONS = 20  # for the shift in a factor
 _CYCLES_PER_FACTOR = 100  # that take as long as to factorize, as timed at 64 x 64 x 32
 
+_SIDES_AT_ONCE = 4  # that share a V-cycle; more would add memory, and little speed
 _LAST_STEP = 2.0  # a step with the multigrid divides the error by at least about this
 _SHIFT = 1 + 1e-14  # on the diagonal; without it, rounding could leave K indefinite
 _EVEN = 200.0  # the ratio of the densest to the thinnest cell, up to which waves are faster
@@ -40,6 +42,15 @@ _STALE = 0.2  # a factor is near while log K's diagonal changes by less, in 99% 
 def _assembly(cells: CellMap) -> Assembly:
     grid = cells.faces.grid
     return Assembly(cells.now, cells.earlier, grid.local_count, grid.steps)
+
+
+def _in_blocks(function: RowMap, rows: Array) -> Array:
+    """Apply the function to a few rows at a time, which bounds the memory that it works in."""
+    results = np.empty(rows.shape)
+    for first in range(0, len(rows), _SIDES_AT_ONCE):
+        block = slice(first, first + _SIDES_AT_ONCE)
+        results[block] = function(rows[block])
+    return results
 
 
 class HessianSolver(ABC):
@@ -124,7 +135,7 @@ class Factored(HessianSolver):
 
     def __init__(self, cells: CellMap, threads: int) -> None:
         super().__init__(cells, threads)
-        self._factor = FaceFactor(self._pattern, cells.faces)
+        self._factor = FaceFactor(self._pattern, cells.faces, threads)
 
     def prepare(self, hessian: Array) -> None:
         matrix = self._pattern.zeros()
@@ -174,46 +185,55 @@ class Multigrid(HessianSolver):
         self._cycle.prepare()
         self._vortices.prepare(hessian)
 
-    def _padded(self, step: RowMap, row: Array) -> Array:
-        """Apply a step that needs its times padded to whole packs."""
-        padded = self._pattern.vector(row.reshape(self._pattern.size, -1))
-        return step(padded)[:, : self._pattern.steps].reshape(1, -1)
+    def _remainder(self, exact_product: RowMap | None, x: Array, right_sides: Array) -> Array:
+        """Return b − K x of padded vectors, by the stored entries if no exact product is given."""
+        if exact_product is None:
+            return residual(self._matrix, x, right_sides, self._each)
+        product = self._pattern.padded(exact_product(self._pattern.unpadded(x)))
+        return np.subtract(right_sides, product, out=product)
 
-    def _stored_product(self, row: Array) -> Array:
-        zeros = self._pattern.vector()
-        return -self._padded(lambda x: residual(self._matrix, x, zeros, self._each), row)
+    def _stored_product(self, rows: Array) -> Array:
+        x = self._pattern.padded(rows)
+        return -self._pattern.unpadded(self._remainder(None, x, aligned(*x.shape)))
 
-    def _cycled(self, product: RowMap, may_have_vortices: bool, row: Array) -> Array:
-        self._cycles += 1
+    def _cycled(self, exact_product: RowMap | None, may_have_vortices: bool, rows: Array) -> Array:
+        self._cycles += len(rows)
+        right_sides = self._pattern.padded(rows)
         if may_have_vortices:
-            x = self._padded(self._vortices.step, row)
-            x += self._padded(self._cycle.apply, row - product(x))
+            x = aligned(*right_sides.shape)
+            self._vortices.add_step(right_sides, x)
+            x += self._cycle.apply(self._remainder(exact_product, x, right_sides))
         else:
-            x = self._padded(self._cycle.apply, row)
-        x += self._padded(self._vortices.step, row - product(x))
+            x = self._cycle.apply(right_sides)
+        self._vortices.add_step(self._remainder(exact_product, x, right_sides), x)
         if not np.isfinite(x).all():
             raise SolverError("the Hessian is singular to rounding error")
-        return x
+        return self._pattern.unpadded(x)
 
     def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
-        product = exact_product if tolerance < _DELICATE else self._stored_product
-        return lambda rows: np.vstack([self._cycled(product, True, row[None]) for row in rows])
+        cycled = partial(self._cycled, exact_product if tolerance < _DELICATE else None, True)
+        return partial(_in_blocks, cycled)
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
         is_delicate = tolerance < _DELICATE
         product = exact_product if is_delicate else self._stored_product
-        solutions = np.vstack([self._padded(self._vortices.step, row) for row in right_sides])
-        for solution, row in zip(solutions, right_sides, strict=True):
-            solution += conjugate_gradients(
+
+        def solved(block: Array) -> Array:
+            padded = self._pattern.padded(block)
+            self._vortices.add_step(padded, x := aligned(*padded.shape))
+            vortices = self._pattern.unpadded(x)
+            del padded
+            return vortices + conjugate_gradients(
                 product,
-                partial(self._cycled, product, is_delicate),
-                row - product(solution[None]),
+                partial(self._cycled, exact_product if is_delicate else None, is_delicate),
+                block - product(vortices),
                 _LAST_STEP * tolerance,
                 self.most_cycles,
                 takes_last_step=True,
                 on_failure=self.on_failure,
-            )[0]
-        return solutions
+            )
+
+        return _in_blocks(solved, right_sides)
 
     def solve_coupled(
         self,

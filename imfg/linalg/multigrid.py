@@ -16,22 +16,34 @@ from imfg.support.threads import Map
 _ROWS_AT_ONCE = 4096
 
 
-def add_product(matrix: Matrix, x: Array, out: Array) -> Array:
-    bands.add_product(matrix.indptr, matrix.indices, matrix.data, x, out)
-    return out
+def add_product(matrix: Matrix, x: Array, out: Array) -> None:
+    """Add the sparse matrix times x to `out`. Both are (row, t)."""
+    # With one type of index, the kernel is compiled only once.
+    starts, columns = (part.astype(int, copy=False) for part in (matrix.indptr, matrix.indices))
+    bands.add_product(starts, columns, matrix.data, x, out)
 
 
-def residual(matrix: bands.Bands, x: Array, right_side: Array, each: Map) -> Array:
+def residual(matrix: bands.Bands, x: Array, right_sides: Array, each: Map) -> Array:
+    """Return b − K x."""
     out = aligned(*x.shape)
-    parts = np.array_split(np.arange(len(x)), 1 + len(x) // _ROWS_AT_ONCE)
-    list(each(lambda rows: bands.residual(rows, matrix, x, right_side, out), parts))
+    count = x.shape[1]
+
+    def fill(first: int) -> None:
+        bands.residual(first, min(first + _ROWS_AT_ONCE, count), matrix, x, right_sides, out)
+
+    list(each(fill, range(0, count, _ROWS_AT_ONCE)))
     return out
 
 
 class _Smoother:
+    """A smoother solves exactly on the faces around each corner in turn."""
+
     def __init__(self, level: Level, matrix: bands.Bands, each: Map) -> None:
-        self._level, self.matrix, self._each, faces = level, matrix, each, level.patch_faces
+        self.matrix = matrix
+        self._turns = level.turns
+        self._each = each
         self._rows = patches.SIDES * level.pattern.steps
+        faces = level.patch_faces
         inverses = aligned(len(faces), self._rows, LANES)
         lower = np.zeros((len(faces), self._rows, patches.BAND - 1, LANES), np.float32)
         entries = level.pattern.places(faces[:, :, None], faces[:, None, :])
@@ -45,31 +57,36 @@ class _Smoother:
             own = aligned(self._rows, patches.BAND, LANES)
             patches.factorize(strip, self.matrix, self._patches, own, self._work())
 
-        list(self._each(factorize, [strip for turn in self._level.turns for strip in turn]))
+        list(self._each(factorize, [strip for turn in self._turns for strip in turn]))
 
-    def sweep(self, x: Array, right_side: Array, direction: int) -> None:
+    def sweep(self, x: Array, right_sides: Array, direction: int) -> None:
+        """Improve x in place, forwards for the direction 1 and backwards for −1."""
+
         def relax(strip: Indices) -> None:
-            groups, line = strip[::direction].copy(), aligned(x.shape[1])
-            patches.relax(groups, self.matrix, self._patches, x, right_side, self._work(), line)
+            groups = strip[::direction].copy()
+            line = aligned(x.shape[-1])
+            patches.relax(groups, self.matrix, self._patches, x, right_sides, self._work(), line)
 
-        for turn in self._level.turns[::direction]:
+        for turn in self._turns[::direction]:
             list(self._each(relax, turn))
 
 
 class VCycle:
-    """Gauss-Seidel forwards, a correction from the next level, and Gauss-Seidel backwards."""
+    """A cycle is a forward sweep, a correction from the next level, and a backward sweep."""
 
     def __init__(self, pattern: Pattern, faces: Faces, matrix: bands.Bands, each: Map) -> None:
-        self._levels, self._last, last_faces = hierarchy(pattern, faces)
-        patterns = [*(level.pattern for level in self._levels), self._last]
-        self._matrices, self._each = [matrix, *(one.zeros() for one in patterns[1:])], each
+        self._levels, self._coarsest, coarsest_faces = hierarchy(pattern, faces)
+        self._each = each
+        patterns = [*(level.pattern for level in self._levels), self._coarsest]
+        self._matrices = [matrix, *(coarse.zeros() for coarse in patterns[1:])]
         self._smoothers = [
-            _Smoother(*pair, each) for pair in zip(self._levels, self._matrices, strict=False)
+            _Smoother(level, own, each)
+            for level, own in zip(self._levels, self._matrices, strict=False)
         ]
-        self._factor = FaceFactor(self._last, last_faces)
+        self._factor = FaceFactor(self._coarsest, coarsest_faces)
 
     def prepare(self) -> None:
-        """After the finest matrix has been filled."""
+        """Derive the smoothers and the coarser matrices, once the finest has been filled."""
         for level, smoother, coarse in zip(
             self._levels, self._smoothers, self._matrices[1:], strict=True
         ):
@@ -79,16 +96,18 @@ class VCycle:
             add_product(level.galerkin, smoother.matrix.later, coarse.later)
         self._factor.factorize(self._matrices[-1])
 
-    def apply(self, right_side: Array, depth: int = 0) -> Array:
+    def apply(self, right_sides: Array, depth: int = 0) -> Array:
+        """Run one cycle from zero, on vectors that are laid out by `Pattern.padded`."""
         if depth == len(self._levels):
-            solution = self._factor.solve(right_side[:, : self._last.steps].reshape(1, -1))
-            return self._last.vector(solution.reshape(-1, self._last.steps))
-        level, smoother, x = self._levels[depth], self._smoothers[depth], aligned(*right_side.shape)
-        smoother.sweep(x, right_side, 1)
-        left = residual(smoother.matrix, x, right_side, self._each)
-        coarse = add_product(
-            level.restriction, left, aligned(level.restriction.shape[0], x.shape[1])
-        )
-        add_product(level.prolongation, self.apply(coarse, depth + 1), x)
-        smoother.sweep(x, right_side, -1)
+            return self._coarsest.padded(self._factor.solve(self._coarsest.unpadded(right_sides)))
+        level, smoother = self._levels[depth], self._smoothers[depth]
+        x = aligned(*right_sides.shape)
+        smoother.sweep(x, right_sides, 1)
+        restricted = aligned(len(x), level.restriction.shape[0], x.shape[-1])
+        remainders = residual(smoother.matrix, x, right_sides, self._each)
+        for fine, coarse in zip(remainders, restricted, strict=True):
+            add_product(level.restriction, fine, coarse)
+        for coarse, fine in zip(self.apply(restricted, depth + 1), x, strict=True):
+            add_product(level.prolongation, coarse, fine)
+        smoother.sweep(x, right_sides, -1)
         return x

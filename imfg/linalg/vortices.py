@@ -17,12 +17,15 @@ from imfg.kernels import columns
 from imfg.kernels.layout import aligned
 from imfg.kernels.simd import LANES
 from imfg.linalg.face_matrix import Assembly, Pattern
+from imfg.linalg.multigrid import add_product
 from imfg.stencils import Matrix
 from imfg.support.threads import Map
 
+_SHIFT = 1 + 1e-13  # on the diagonal; it outweighs the rounding beside a nearly empty cell
+
 
 def _elimination(pattern: Pattern) -> tuple[Indices, columns.Columns, Indices, Indices]:
-    """Each unknown's turn, L's pattern, and which of the matrix's entries go to which of L's.
+    """Return each unknown's turn, L's pattern, and which of the matrix's entries go where in L.
 
     SuperLU finds them by factoring a matrix of the same pattern in which nothing cancels.
     """
@@ -42,10 +45,13 @@ def _elimination(pattern: Pattern) -> tuple[Indices, columns.Columns, Indices, I
 
 
 class _Plan:
+    """The plan holds what depends on the grid alone."""
+
     def __init__(self, cells: CellMap) -> None:
         grid, curl = cells.faces.grid, cells.faces.curl
-        rows = cells.now.shape[0] // grid.local_count
-        fluxes: Matrix = (cells.now - cells.earlier)[2 * rows : grid.fluxes.stop * rows] / 2 @ curl
+        count = cells.now.shape[0] // grid.local_count
+        rows = slice(grid.fluxes.start * count, grid.fluxes.stop * count)
+        fluxes: Matrix = (cells.now - cells.earlier)[rows] / 2 @ curl
         self.assembly = Assembly(fluxes, 0 * fluxes, grid.dimension, grid.steps)
         turns, self.columns, self.sources, self.targets = _elimination(self.assembly.pattern)
         self.curl = sparse.csr_array(curl[:, np.argsort(turns)])
@@ -56,10 +62,15 @@ _plan = lru_cache(maxsize=2)(_Plan)
 
 
 class Vortices:
-    """With C the curl and F the Hessian in the flux, a step solves Cᵀ F C ψ = Cᵀ f at each time."""
+    """With C the curl and F the Hessian in the flux, a step solves Cᵀ F C ψ = Cᵀ f at each time.
+
+    The times are factorized in packs, one in each lane.
+    """
 
     def __init__(self, cells: CellMap, each: Map) -> None:
-        self._plan, self._each, self._fluxes = _plan(cells), each, cells.faces.grid.fluxes
+        self._plan = _plan(cells)
+        self._each = each
+        self._fluxes = cells.faces.grid.fluxes
         pattern = self._plan.assembly.pattern
         self._packs = range(0, pattern.width, LANES)
         self._lower = np.zeros((len(self._packs), len(self._plan.columns.rows), LANES), np.float32)
@@ -72,30 +83,41 @@ class Vortices:
         bands = bands._replace(later=bands.same)
         plan.assembly.fill(hessian[self._fluxes, self._fluxes], bands)
         is_diagonal = pattern.rows == pattern.columns
-        bands.same[is_diagonal] *= 1 + 1e-13
-        bands.same[is_diagonal, pattern.steps :] = 1
+        bands.same[is_diagonal] *= _SHIFT
+        bands.same[is_diagonal, pattern.steps :] = 1  # the padding gets the identity
         entries = [bands.same[plan.sources, first : first + LANES] for first in self._packs]
         del bands
+        diagonal = plan.columns.starts[:-1]
 
         def factorize(own: Array, lower: Array, inverses: Array) -> None:
             values = aligned(*lower.shape)
             values[plan.targets] = own
             columns.factorize(plan.columns, values, aligned(pattern.size, LANES))
-            inverses[:], values[diagonal] = values[diagonal], 0
+            inverses[:] = values[diagonal]
+            values[diagonal] = 0  # 1 / D could overflow in single precision
             lower[:] = values
 
-        diagonal = plan.columns.starts[:-1]
         list(self._each(factorize, entries, self._lower, self._inverses))
 
-    def step(self, residual: Array) -> Array:
-        """Both are (face, t). The flux is M's change in time, so sums over time come with it."""
+    def add_step(self, residuals: Array, x: Array) -> None:
+        """Add the best vortices to x. Both are (right side, face, t).
+
+        The flux is M's change in time, so sums over time come with it.
+        """
         plan = self._plan
-        forces = np.cumsum((plan.curl_transposed @ residual)[:, ::-1], axis=1)[:, ::-1]
+        streams = aligned(len(x), plan.curl.shape[1], x.shape[-1])
+        for residual, force in zip(residuals, streams, strict=True):
+            add_product(plan.curl_transposed, residual, force)
+        np.cumsum(streams[..., ::-1], axis=-1, out=streams[..., ::-1])
 
-        def solved(first: int, lower: Any, inverses: Array) -> Array:
-            part = np.ascontiguousarray(forces[:, first : first + LANES])
-            columns.solve(plan.columns, lower, inverses, part)
-            return part
+        def solve(first: int, lower: Any, inverses: Array) -> None:
+            pack = aligned(*streams.shape[:2], LANES)
+            pack[:] = streams[..., first : first + LANES]
+            columns.solve(plan.columns, lower, inverses, pack)
+            streams[..., first : first + LANES] = pack
 
-        stream = np.hstack(list(self._each(solved, self._packs, self._lower, self._inverses)))
-        return plan.curl @ np.cumsum(stream, axis=1)
+        list(self._each(solve, self._packs, self._lower, self._inverses))
+        own_times = streams[..., : plan.assembly.pattern.steps]
+        np.cumsum(own_times, axis=-1, out=own_times)
+        for stream, solution in zip(streams, x, strict=True):
+            add_product(plan.curl, stream, solution)

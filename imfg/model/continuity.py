@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 import scipy
 
-from imfg.faces import CellMap, Indices, faces_of
+from imfg.faces import CellMap, faces_of
 from imfg.grid import Array, Grid
 from imfg.stencils import Matrix
+
+_LONG_ROW = 10_000  # values, from which on a few dozen rows no longer fit in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +41,12 @@ class Continuity:
         return _basis(self.grid)
 
     def spanned(self, rows: Array) -> Array:
-        """Z times each row. As a matrix, Z would take a tenth of a large solve's memory."""
-        grid, faces = self.grid, faces_of(self.grid)
-        sums = rows.reshape(len(rows), faces.count, grid.steps).transpose(1, 0, 2)
-        flows = np.zeros((len(rows), len(grid.is_closed)))
-        density = faces.gradient.T @ sums.reshape(faces.count, len(rows) * grid.steps)
-        flows[:, : grid.centre_count] = density.T.reshape(len(rows), grid.centre_count)
-        rates = np.diff(sums, prepend=0) / grid.dt
-        flows[:, _places_of_fluxes(grid)] = rates.transpose(1, 0, 2)
-        return flows
+        """Return Z times each row."""
+        return _times_rows(self.basis, rows)
 
     def spanned_adjoint(self, flows: Array) -> Array:
-        """Zᵀ times each row."""
-        grid, faces = self.grid, faces_of(self.grid)
-        density = flows[:, : grid.centre_count].reshape(-1, grid.is_wall.size)
-        slopes = (faces.gradient @ density.T).reshape(faces.count, len(flows), grid.steps)
-        rates = np.diff(flows[:, _places_of_fluxes(grid)], append=0) / grid.dt
-        return (slopes.transpose(1, 0, 2) - rates).reshape(len(flows), faces.count * grid.steps)
+        """Return Zᵀ times each row."""
+        return _times_rows(self.basis.T, flows)
 
     @property
     def cell_basis(self) -> CellMap:
@@ -111,26 +101,37 @@ def continuity_on(grid: Grid, start: Array, source: Array | None) -> Continuity:
     return (Continuity if grid.periodic or grid.packed_wall else ClosedBox)(grid, start, source)
 
 
-@lru_cache(maxsize=4)
-def _places_of_fluxes(grid: Grid) -> Indices:
-    """In a flow, as (open face, t)."""
-    _, *fluxes = grid.split(np.arange(len(grid.is_closed)))
-    return np.hstack([flux.reshape(grid.steps, -1) for flux in fluxes]).T[faces_of(grid).is_open]
+def _times_rows(matrix: Matrix, rows: Array) -> Array:
+    """Multiply each row. Long rows go one by one, since to transpose them would take longer."""
+    if rows.shape[1] < _LONG_ROW:
+        return np.ascontiguousarray((matrix @ rows.T).T)
+    products = np.empty((len(rows), matrix.shape[0]))
+    for product, row in zip(products, rows, strict=True):
+        product[:] = matrix @ row
+    return products
 
 
 @lru_cache(maxsize=4)
 def _basis(grid: Grid) -> Matrix:
-    gradient, is_open = faces_of(grid).gradient, faces_of(grid).is_open
-    same = scipy.sparse.eye_array(grid.steps)
-    rate = (same - scipy.sparse.eye_array(grid.steps, k=-1)) / grid.dt
-    faces = scipy.sparse.eye_array(len(is_open), format="csr")[:, is_open]
-    ends = np.cumsum([0, *(math.prod(shape[1:]) for shape in grid.shapes[1:])])
-    fluxes = (scipy.sparse.kron(rate, faces[a:b], format="csr") for a, b in pairwise(ends))
-    by_time = scipy.sparse.vstack(
-        [scipy.sparse.kron(same, gradient.T, format="csr"), *fluxes], format="csr"
-    )
-    by_face = np.arange(by_time.shape[1]).reshape(grid.steps, -1).T.ravel()
-    return scipy.sparse.csr_array(by_time[:, by_face])
+    """Build Z. M on a face at one time changes two densities, and the flux before and after."""
+    faces = faces_of(grid)
+    density, *fluxes = grid.split(np.arange(len(grid.is_closed), dtype=np.int32))
+    flux = np.hstack([part.reshape(grid.steps, -1) for part in fluxes])[:, faces.is_open]
+    gradient = faces.gradient  # each row has two entries
+    places = np.empty((faces.count, grid.steps, 4), np.int32)
+    values = np.empty(places.shape)
+    places[..., :2] = gradient.indices.reshape(-1, 1, 2) + density.reshape(grid.steps, -1)[:, :1]
+    values[..., :2] = gradient.data.reshape(-1, 1, 2)
+    places[..., 2] = flux.T
+    values[..., 2] = 1 / grid.dt
+    places[..., 3] = np.roll(flux.T, -1, axis=1)
+    values[..., 3] = -1 / grid.dt
+    values[:, -1, 3] = 0  # no step follows the last
+    starts = np.arange(0, places.size + 1, 4, dtype=np.int32)
+    shape = len(grid.is_closed), faces.count * grid.steps
+    basis = scipy.sparse.csc_array((values.ravel(), places.ravel(), starts), shape)
+    basis.eliminate_zeros()
+    return basis
 
 
 @lru_cache(maxsize=4)

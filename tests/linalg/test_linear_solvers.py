@@ -54,14 +54,14 @@ def test_a_solution_satisfies_the_terms_own_hessian(grid, name):
     game, hessian = system_on(grid)
     basis, solver = game.continuity.basis, hessian_solver(name, game.continuity.cell_basis)
     solver.prepare(hessian)
-    expected = np.random.default_rng(0).normal(size=(2, basis.shape[1]))
+    expected = np.random.default_rng(0).normal(size=(5, basis.shape[1]))
 
     def product(rows):
         return np.array([game.product(hessian, basis @ x) @ basis for x in rows])
 
-    assert_close(solver.solve(product(expected), 1e-12, product), expected, 1e-8)
+    assert_close(solver.solve(product(expected[:2]), 1e-12, product), expected[:2], 1e-8)
     assert_close(solver.solve(product(expected), 1e-4, None), expected, 1e-2)
-    assert solver.cycles < 2 * 80
+    assert solver.cycles < 2 * 80 + 3 * 30
 
 
 @pytest.mark.parametrize("periodic", [(), ("x",), ("y", "x")])
@@ -75,13 +75,15 @@ def test_waves_solve_a_system_with_even_coefficients_at_once(periodic):
     assert_close(waves.solve(game.product(hessian, basis @ expected) @ basis), expected, 1e-8)
 
 
-def test_threads_change_no_digit():
+@pytest.mark.parametrize("name", ["factor", "multigrid"])
+def test_threads_change_no_digit(name):
     game, hessian = system_on(Grid.unit((40, 21), 9))
-    right_side, solutions = np.ones((1, game.continuity.basis.shape[1])), []
+    right_sides = np.random.default_rng(0).normal(size=(11, game.continuity.basis.shape[1]))
+    solutions = []
     for threads in (1, 3):
-        solver = hessian_solver("multigrid", game.continuity.cell_basis, threads)
+        solver = hessian_solver(name, game.continuity.cell_basis, threads)
         solver.prepare(hessian)
-        solutions.append(solver.solve(right_side, 1e-3, None))
+        solutions.append(solver.solve(right_sides, 1e-2, None))
     np.testing.assert_array_equal(*solutions)
 
 

@@ -96,8 +96,6 @@ def test_the_basis_spans_the_directions_that_keep_the_constraint(papers_game):
     matrix, basis = dense(game.grid.continuity, len(flow)), game.continuity.basis.toarray()
     assert abs(matrix @ basis).max() < 1e-12
     assert np.linalg.matrix_rank(basis) == basis.shape[1] == len(flow) - len(matrix)
-    assert_close(game.continuity.spanned(np.eye(basis.shape[1])), basis.T, 1e-14)
-    assert_close(game.continuity.spanned_adjoint(np.eye(len(flow))), basis, 1e-14)
 
 
 def test_stationarity_is_the_least_squares_residual(papers_game):
