@@ -50,7 +50,7 @@ class Tracks:
         return Tracks(self.person[rows], self.time[rows], self.position.take(rows, 1), is_joined)
 
     def within(self, grid: Grid, with_margin: bool = False) -> "Tracks":
-        """The parts in the grid's region and period. The margin is the steps across its edge."""
+        """This keeps the parts in the region and period. The margin is the steps out of them."""
         is_inside = np.ones(len(self.time), bool)
         axes = (self.time, *self.position), (grid.start, *grid.lower), (grid.dt, *grid.spacing)
         for values, lower, h, count in zip(*axes, (grid.steps, *grid.cells), strict=True):
@@ -71,7 +71,7 @@ def cells_of(position: Array, grid: Grid) -> tuple[Any, ...]:
 
 
 def pooled(crowds: Sequence[Tracks]) -> Tracks:
-    """As one crowd of different people."""
+    """The crowds become one, of different people."""
     offsets = np.cumsum([0, *(one.person.max(initial=-1) + 1 for one in crowds)])
     return Tracks(
         np.hstack([one.person + offset for one, offset in zip(crowds, offsets, strict=False)]),

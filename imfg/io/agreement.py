@@ -22,7 +22,8 @@ _POWERS = {
     **dict.fromkeys(["terminal_cost", "value_function", "initial_value", "diffusion"], (0, 2, -1)),
 }
 # What coordinates with no unit may be in, as judged by the units of the other variables.
-_LENGTHS, _TIMES = ("m", "cm", "mm", "um", "km", "ft"), ("s", "min", "h", "ms", "d")
+_LENGTHS = ("m", "cm", "mm", "um", "km", "ft")
+_TIMES = ("s", "min", "h", "ms", "d")
 
 
 def _stated(data: xr.Dataset) -> dict[str, str]:
@@ -37,10 +38,11 @@ def _raised(unit: str, power: int) -> str:
 
 
 def _system(length: str, time: str, density: str, dimension: int) -> dict[str, str]:
-    """Each variable's unit. With no unit of its own, density is a number of people in an area."""
+    """This gives each variable's unit. With none of its own, density is people in an area."""
 
     def unit(of_density: int, of_length: int, of_time: int) -> str:
-        of_length -= 0 if density else of_density * dimension
+        if not density:
+            of_length -= of_density * dimension
         powers = (density, of_density), (length, of_length), (time, of_time)
         return " ".join(_raised(base, power) for base, power in powers if base and power)
 
@@ -61,7 +63,8 @@ def _with_durations(data: xr.Dataset) -> xr.Dataset:
 
 def in_one_system(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
     """Units that agree are kept. Otherwise all are converted, to metres and seconds if need be."""
-    data, dimension = _with_durations(data), 1 + ("y" in data.dims)
+    data = _with_durations(data)
+    dimension = 2 if "y" in data.dims else 1
     stated = _stated(data)
     if stated.items() <= _system("m", "s", "", dimension).items():
         return data
@@ -92,9 +95,8 @@ def in_one_system(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
     for name, unit in physical.items():
         if (times_as_large := factor(unit, metric[name])) != 1:
             variable = data.variables[name]
-            values = (
-                variable.values.astype(np.result_type(variable.dtype, np.float32)) * times_as_large
-            )
+            values = variable.values.astype(np.result_type(variable.dtype, np.float32))
+            values *= times_as_large
             data = data.assign({name: (variable.dims, values, {"units": metric[name]})})
             notes.append(f"{name} is converted from {unit} to {metric[name]}")
     if bare:
@@ -105,11 +107,13 @@ def in_one_system(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
 
 
 def labelled(made: xr.Dataset, origin: xr.Dataset) -> xr.Dataset:
-    """With the units that follow from those of its origin, which are in one system."""
-    stated, made = _stated(origin), made.copy()
-    length, time = stated.get("x", stated.get("y", "")), stated.get("t", "")
+    """The dataset gets the units that follow from those of its origin, which are in one system."""
+    made = made.copy()
+    stated = _stated(origin)
+    length = stated.get("x", stated.get("y", ""))
+    time = stated.get("t", "")
     density = stated.get("density", stated.get("initial_density", ""))
-    dimension = 1 + ("y" in origin.dims)
+    dimension = 2 if "y" in origin.dims else 1
     own_density = "" if density == f"{length}-{dimension}" else density
     units = _system(length, time, own_density, dimension)
     for name, powers in _POWERS.items():

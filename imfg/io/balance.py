@@ -11,16 +11,17 @@ from imfg.io.dataset import read_flows, read_grid, read_values
 
 _BALANCED = 1e-4  # of the density's rate of change
 _EXPLAINED = 0.3  # a cause is named if it leaves less than this share of the imbalance
+_SAME_FACTOR = 0.05  # averaging a flux to the faces changes it by about this share
 
 
 def _size(values: Array) -> float:
-    """Of those that are not NaN."""
+    """This is the norm of the values that are not NaN."""
     is_missing = np.isnan(values)
     return float(np.linalg.norm(values[~is_missing] if is_missing.any() else values))
 
 
 class Balance:
-    """The terms of the continuity equation, as (observation, t, *cells)."""
+    """These are the terms of ∂ρ/∂t − source + div m = 0, as (observation, t, *cells)."""
 
     def __init__(self, data: xr.Dataset) -> None:
         self.grid = grid = read_grid(data)
@@ -39,59 +40,61 @@ class Balance:
 
     @cached_property
     def share(self) -> float:
-        """NaN if no equation has all its terms."""
+        """It is the residual over the largest term, or NaN if no equation has all its terms."""
         is_known = np.isfinite(self.residual)
         terms = max(_size(term[is_known]) for term in (self.rate, self.source, *self.spreads))
         return _size(self.residual) / (terms or 1.0) if is_known.any() else np.nan
 
     def initial_factor(self) -> float | None:
-        """The multiple of the initial density that the flow starts from, if it is plainly not 1."""
+        """The flow starts from this multiple of the initial density, if it is plainly not 1."""
         first = self.grid.dt * self.residual[:, 0]
-        extra = float(
-            np.nansum(first * self.initial) / (np.nansum(self.initial**2 + 0 * first) or 1)
-        )
+        initial = np.where(np.isnan(first), np.nan, self.initial)
+        extra = float(np.nansum(first * initial) / (np.nansum(initial**2) or 1))
         is_clear = _size(first - extra * self.initial) < 0.01 * _size(first)
         is_alone = _size(self.residual[:, 1:]) < 0.05 * _size(self.residual[:, 0])
         return 1 + extra if is_clear and is_alone and abs(extra) > 1e-3 and extra > -1 else None
 
-    def slip(self) -> str | None:
-        """A mistake in the data that would explain their imbalance, if there is one."""
-        if not self.share > _BALANCED:
-            return None
-        is_known, limit = np.isfinite(self.residual), _EXPLAINED * _size(self.residual)
+    def _wrong_factors(self) -> str | None:
+        is_known = np.isfinite(self.residual)
+        rate = self.rate[is_known]
         columns = np.transpose([spread[is_known] for spread in self.spreads])
-        factors = np.linalg.lstsq(columns, -self.rate[is_known])[0]
+        factors = np.linalg.lstsq(columns, -rate)[0]
         # Noise in the flux is also "explained" by a factor near zero, but that leaves the rate.
-        if _size(self.rate[is_known] + columns @ factors) < min(
-            limit, _EXPLAINED * _size(self.rate[is_known])
-        ):
-            fixes = [
-                f"flux_{axis} has the wrong sign"
-                if abs(factor + 1) < 0.05
-                else f"flux_{axis} needs a constant factor of {factor:.3g}"
-                for axis, factor in zip(self.grid.axis_names, factors, strict=True)
-                if abs(factor - 1) > 0.05 or abs(factors - 1).max() <= 0.05
-            ]
-            return " and ".join(fixes)
-        if self.grid.dimension == 2:
-            at_centres = [
-                np.array([self.grid.interpolate(one, axis) for one in part])
-                for axis, part in enumerate(self.parts[1:], 1)
-            ]
-            swapped = [
-                np.array([self.grid.interpolate_adjoint(one, axis) for one in part])
-                for axis, part in enumerate(at_centres[::-1], 1)
-            ]
-            guesses = [swapped]
-            if self.grid.cells[0] == self.grid.cells[1]:
-                guesses.append([part.swapaxes(2, 3) for part in self.parts[:0:-1]])
-            if min(_size(self.rate + sum(_spreads(self.grid, g))) for g in guesses) < 2 * limit:
-                return "the x and y axes are swapped between density and flux"
-        return None
+        if _size(rate + columns @ factors) >= _EXPLAINED * min(_size(self.residual), _size(rate)):
+            return None
+        is_near_one = abs(factors - 1) <= _SAME_FACTOR
+        fixes = []
+        for axis, factor, is_right in zip(self.grid.axis_names, factors, is_near_one, strict=True):
+            if abs(factor + 1) < _SAME_FACTOR:
+                fixes.append(f"flux_{axis} has the wrong sign")
+            elif not is_right or is_near_one.all():
+                fixes.append(f"flux_{axis} needs a constant factor of {factor:.3g}")
+        return " and ".join(fixes)
+
+    def _swapped_axes(self) -> str | None:
+        grid = self.grid
+        if grid.dimension == 1:
+            return None
+        along_y, along_x = self.parts[1:]
+        exchanged = [
+            np.array([grid.interpolate_adjoint(grid.interpolate(one, 2), 1) for one in along_x]),
+            np.array([grid.interpolate_adjoint(grid.interpolate(one, 1), 2) for one in along_y]),
+        ]
+        guesses = [exchanged]
+        if grid.cells[0] == grid.cells[1]:
+            guesses.append([along_x.swapaxes(2, 3), along_y.swapaxes(2, 3)])
+        left = min(_size(self.rate + sum(_spreads(grid, guess))) for guess in guesses)
+        # Moving a flux to the other faces blurs it, so more may be left.
+        is_explained = left < 2 * _EXPLAINED * _size(self.residual)
+        return "the x and y axes are swapped between density and flux" if is_explained else None
+
+    def slip(self) -> str | None:
+        """This names a mistake in the data that would explain their imbalance, if there is one."""
+        return (self._wrong_factors() or self._swapped_axes()) if self.share > _BALANCED else None
 
     @property
     def unevenness(self) -> float:
-        """Of the total mass over time, as a share of it."""
+        """This is the spread of the total mass over time, as a share of it."""
         masses = np.nanmean(self.parts[0].reshape(*self.parts[0].shape[:2], -1), axis=2)
         return float(np.nanmean(np.nanstd(masses, axis=1)) / (abs(np.nanmean(masses)) or 1.0))
 
@@ -101,8 +104,8 @@ def _spreads(grid: Grid, fluxes: list[Array]) -> list[Array]:
 
 
 def balance_notes(data: xr.Dataset) -> list[str]:
-    balance, notes = Balance(data), []
-    density, grid = balance.parts[0], balance.grid
+    balance = Balance(data)
+    density = balance.parts[0]
     if "density" not in data:
         return ["only the value function at the start is observed"]
     if not np.nanmax(density, initial=0) > 0:
@@ -117,11 +120,10 @@ def balance_notes(data: xr.Dataset) -> list[str]:
         "values of density are zero": (density == 0).sum(),
         "values of density are negative": (density < 0).sum(),
     }
-    notes += [f"{count:,} {what}" for what, count in counts.items() if count]
-    start, end, arrived = (
-        grid.cell_area * float(part.sum())
-        for part in (balance.start, density[:, -1], grid.dt * balance.source)
-    )
+    notes = [f"{count:,} {what}" for what, count in counts.items() if count]
+    start = balance.grid.cell_area * float(balance.start.sum())
+    end = balance.grid.cell_area * float(density[:, -1].sum())
+    arrived = balance.grid.cell_volume * float(balance.source.sum())
     if np.isfinite(start + end):
         net = f", net inflow {arrived:.6g}" if "source" in data else ""
         drift = (end - start - arrived) / max(abs(start), abs(end), 1e-300)

@@ -11,20 +11,19 @@ from imfg.io.tidy import tidied
 
 
 def centred(crowd: xr.Dataset) -> xr.Dataset:
-    """Density, flux and velocity at the cells' centres, halfway between the time nodes.
+    """This gives density, flux and velocity at the cells' centres, between the time nodes.
 
     The velocity is flux / density, and is NaN where nobody is. With diffusion, `drift_x` and
     `drift_y` are the velocity that people choose: (flux + ν ∇density) / density.
     """
     crowd = tidied(crowd)
-    grid, diffusion = read_grid(crowd), read_number(crowd, "diffusion", 0.0)
+    grid = read_grid(crowd)
+    diffusion = read_number(crowd, "diffusion", 0.0)
     starts = read_values(crowd, "initial_density", ("observation", *grid.axis_names), False)
     starts = read_number(crowd, "mass_factor", 1.0) * np.where(grid.is_wall, 0, starts)
     local = np.stack(list(map(grid.local_values, read_flows(crowd, grid), starts)), axis=1)
-    variables, density = (
-        {"density": local[CENTRE]},
-        np.where(local[CENTRE] > 0, local[CENTRE], np.nan),
-    )
+    variables = {"density": local[CENTRE]}
+    density = np.where(local[CENTRE] > 0, local[CENTRE], np.nan)
     for axis, (name, flux) in enumerate(zip(grid.axis_names, local[grid.fluxes], strict=True)):
         variables |= {f"flux_{name}": flux, f"velocity_{name}": flux / density}
         if diffusion:

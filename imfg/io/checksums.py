@@ -39,7 +39,7 @@ def _versions() -> dict[str, str]:
 
 
 def provenance(**origin: Any) -> Record:
-    """What every stored file says of itself, beside its `settings` and `inputs`."""
+    """Every stored file says this of itself, beside its `settings` and `inputs`."""
     return {"format_version": FORMAT_VERSION, "versions": _versions(), **origin}
 
 
@@ -77,7 +77,7 @@ def read_record(path: Path) -> Record:
 
 
 def check(path: Path) -> Record:
-    """The file's record, if the file is the one that the record describes."""
+    """This returns the file's record, if the file is the one that the record describes."""
     try:
         return _compare_with_record(path)
     except ChecksumError:
@@ -91,7 +91,8 @@ def _compare_with_record(path: Path) -> Record:
     if "recipe" in record and path.absolute().parts[-len(name) :] != name:
         raise ChecksumError(f"{path}: is another file, written as {record['path']}")
     try:
-        size, digest = path.stat().st_size, sha256(path)
+        size = path.stat().st_size
+        digest = sha256(path)
     except OSError as error:
         raise ChecksumError(f"{path}: {error.strerror}") from None
     if size != record["bytes"]:

@@ -4,8 +4,9 @@ import xarray as xr
 
 
 def coarsened(observation: xr.Dataset, factor: int, time_factor: int) -> xr.Dataset:
-    """Some of the time nodes and faces, and means over the cells and the steps between them."""
-    faces, nodes = (slice(every - 1, None, every) for every in (factor, time_factor))
+    """This keeps some time nodes and faces, and averages the cells and steps between them."""
+    faces = slice(factor - 1, None, factor)
+    nodes = slice(time_factor - 1, None, time_factor)
     observation = observation.isel(t_node=slice(None, None, time_factor), missing_dims="ignore")
     if "wall" in observation:
         observation = observation.assign(wall=1.0 * (observation["wall"] != 0))

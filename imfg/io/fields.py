@@ -50,7 +50,7 @@ def with_tables(grid: Grid, data: xr.Dataset) -> Grid:
 
 
 def table_reading(data: xr.Dataset, name: str, parameter: Parameter, grid: Grid) -> Matrix:
-    """From the dataset's flattened table to the parameter's own, by linear interpolation.
+    """This matrix interpolates the dataset's flattened table linearly to the parameter's own.
 
     An offset that the table lacks is looked up across a seam, or with its signs changed. If that
     fails too, the kernel is 0 there. A curve runs straight on.
@@ -61,18 +61,20 @@ def table_reading(data: xr.Dataset, name: str, parameter: Parameter, grid: Grid)
     if not parameter.is_even:
         return interpolation(own, points)
     slack = 1e-3 * min(grid.spacing)
-    low, high = [a.min() - slack for a in own], [a.max() + slack for a in own]
+    low = [places.min() - slack for places in own]
+    high = [places.max() + slack for places in own]
     periods = [
         (0, size, -size) if wraps else (0,)
         for size, wraps in zip(grid.size, grid.wraps, strict=True)
     ]
-    found, is_found = points.copy(), np.zeros(len(points), bool)
-    for mirrored, shift in itertools.product(
-        (points, -points, abs(points)), itertools.product(*periods)
-    ):
+    found = points.copy()
+    is_found = np.zeros(len(points), bool)
+    mirrors = (points, -points, abs(points))
+    for mirrored, shift in itertools.product(mirrors, itertools.product(*periods)):
         trial = mirrored + shift
         is_new = ~is_found & ((trial >= low) & (trial <= high)).all(axis=1)
-        found[is_new], is_found = trial[is_new], is_found | is_new
+        found[is_new] = trial[is_new]
+        is_found |= is_new
     return scipy.sparse.diags_array(1.0 * is_found) @ interpolation(own, found)
 
 
@@ -92,7 +94,7 @@ def _entry(data: xr.Dataset, name: str, parameter: Parameter, grid: Grid, neutra
 def read_fields(
     data: xr.Dataset, parameters: Iterable[Parameter], grid: Grid, suffix: str = ""
 ) -> Fields:
-    """Of those parameters for which the dataset holds any entry. A wall's cells may be NaN."""
+    """This reads the parameters of which the dataset holds any entry. Walls may hold NaN."""
     fields = {}
     for parameter in parameters:
         names = [name + suffix for name in parameter.variables(grid.dimension)]
@@ -105,7 +107,7 @@ def read_fields(
 
 
 def on_cells(field: xr.DataArray, grid: Grid, name: str) -> xr.DataArray:
-    """With the grid's axes last and ascending, if it lies on the grid's cells."""
+    """The field must lie on the grid's cells. It gets the grid's axes last, and ascending."""
     for axis in grid.axis_names:
         if axis not in field.coords or axis not in field.dims:
             raise InputError(f"{name}: has no coordinate {axis}")
@@ -122,7 +124,7 @@ def on_cells(field: xr.DataArray, grid: Grid, name: str) -> xr.DataArray:
 
 
 def fields_on(grid: Grid, result: xr.Dataset, parameters: Sequence[Parameter]) -> Fields:
-    """A result's fields, which must all be there, and lie on the grid's cells."""
+    """This reads a result's fields, which must all be there and lie on the grid's cells."""
     placed = xr.Dataset()
     for one in parameters:
         for name in one.variables(grid.dimension):
@@ -135,11 +137,12 @@ def fields_on(grid: Grid, result: xr.Dataset, parameters: Sequence[Parameter]) -
 
 
 def field_variables(grid: Grid, fields: Fields, suffix: str = "") -> dict[str, Any]:
-    """With the coordinates of any table."""
+    """The variables come with the coordinates of any table."""
     variables: dict[str, Any] = {}
     for name, value in fields.items():
         parameter = PARAMETERS[name]
-        variables |= {} if parameter.is_local else parameter.places(grid)
+        if not parameter.is_local:
+            variables |= parameter.places(grid)
         for variable, entry in zip(parameter.variables(grid.dimension), value, strict=True):
             variables[variable + suffix] = parameter.dimensions(grid), entry
     return variables

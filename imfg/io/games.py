@@ -29,7 +29,7 @@ def terminal_weight(data: xr.Dataset) -> float:
 
 
 def has_end(data: xr.Dataset) -> bool:
-    """Whether it says what the crowd pays at the end."""
+    """This tells whether the data say what the crowd pays at the end."""
     if "target_density" in data:
         return "terminal_weight" in data.attrs
     is_told = "terminal_weight" in data.attrs or "terminal_cost" in data
@@ -43,7 +43,7 @@ def is_whole_game(data: xr.Dataset) -> bool:
 
 
 def without_truth(data: xr.Dataset, unknowns: Sequence[Parameter]) -> xr.Dataset:
-    """Without the unknowns, and without the value function, which would give them away."""
+    """The unknowns are left out, and so is the value function, which would give them away."""
     hidden = [*variables_of(unknowns, 1), *variables_of(unknowns, 2), "value_function", "t_node"]
     hidden += [name for one in unknowns for name in one.attributes]
     blind = data.drop_vars(hidden, errors="ignore")
@@ -52,14 +52,15 @@ def without_truth(data: xr.Dataset, unknowns: Sequence[Parameter]) -> xr.Dataset
 
 
 def _on_floor(data: xr.Dataset, name: str, grid: Grid) -> Array:
-    values = read_values(data, name, ("observation", *grid.axis_names), not grid.packed_wall)
-    if np.isnan(values := np.where(grid.is_wall, 0, values)).any():
+    values = read_values(data, name, ("observation", *grid.axis_names), finite=False)
+    values = np.where(grid.is_wall, 0, values)
+    if np.isnan(values).any():
         raise InputError(f"{name}: holds values that are not finite")
     return values
 
 
 def _ends(data: xr.Dataset, grid: Grid, weight: float) -> tuple[Array, Array]:
-    """The initial densities and the targets. A target that is never used gets a stand-in."""
+    """This reads the initial densities and the targets. An unused target gets a stand-in."""
     initials = _on_floor(data, "initial_density", grid)
     if len(initials) == 0:
         raise InputError("observation: this dimension is empty")
@@ -83,10 +84,9 @@ def _ends(data: xr.Dataset, grid: Grid, weight: float) -> tuple[Array, Array]:
 def _direction(data: xr.Dataset, grid: Grid) -> tuple[float, ...]:
     identity = METRIC.identity(grid.dimension)
     given = data.attrs.get("direction", identity)
+    parts = given.replace(",", " ").split() if isinstance(given, str) else given
     try:
-        values = np.ravel(
-            given.replace(",", " ").split() if isinstance(given, str) else given
-        ).astype(float)
+        values = np.ravel(parts).astype(float)
     except (ValueError, TypeError):
         values = np.empty(0)
     if len(values) != len(identity) or not (np.isfinite(values).all() and values.any()):
@@ -131,7 +131,8 @@ def read_games(
     """Parameters that are `sought` get their first guess. The grid must then have their tables."""
     refuse_map_of_routes(data)
     grid = grid or with_tables(read_grid(data), data)
-    initials, targets = _ends(data, grid, weight := terminal_weight(data))
+    weight = terminal_weight(data)
+    initials, targets = _ends(data, grid, weight)
     numbers: dict[str, Any] = {
         "entropy_weight": read_number(data, "entropy_weight"),
         "terminal_weight": weight,
@@ -155,7 +156,8 @@ def read_games(
         if numbers["damping"].min() < 0:
             raise InputError("damping: must not be negative")
     numbers |= {"obstacle": OBSTACLE.neutral(grid)[0], "metric": METRIC.neutral(grid)}
-    fields, games = read_fields(data, PARAMETERS.values(), grid), []
+    fields = read_fields(data, PARAMETERS.values(), grid)
+    games = []
     sources = _sources(data, grid, numbers["mass_factor"] * initials)
     for initial, target, source in zip(initials, targets, sources, strict=True):
         game = Game(grid, initial, target, source=source, interaction=interaction, **numbers)
@@ -169,8 +171,9 @@ def read_games(
 
 
 def games_dataset(games: Sequence[Game]) -> xr.Dataset:
-    """Of games that differ only in their densities. What is neutral is left out."""
-    first, grid = games[0], games[0].grid
+    """The games must differ only in their densities. What is neutral is left out."""
+    first = games[0]
+    grid = first.grid
     dimensions = ("observation", *grid.axis_names)
     variables: dict[str, Any] = {
         "initial_density": (dimensions, np.array([game.initial for game in games])),

@@ -29,16 +29,14 @@ _SYNONYMS = {  # too uncertain to be taken for the attribute
     "periodic": ("bc", "boundary", "boundary_condition", "boundary_conditions"),
     "crowding_weight": ("crowding", "congestion", "congestion_weight"),
 }
-_OTHER_NAMES: tuple[str, ...] = ("x", "y", "t_mid", "x_face", "y_face", "source", "visits", "wall")
-_OTHER_NAMES += ("initial_value", "value_function", "t_node", "density_time", "flux_time")
-_OTHER_NAMES += ("x_offset", "y_offset", "density_level", "damping")
 _COUNTED = (*TRACK_NAMES, "count", "cloud_point", "cloud_time", "cloud_x", "cloud_y")
-_OTHER_NAMES += _COUNTED
-_WRITTEN = (
-    "iteration",
-    "iterations",
-    "obstacle_fitted",
-)  # by imfg itself, and close to a name above
+_OTHER_NAMES = (
+    *("x", "y", "t_mid", "x_face", "y_face", "t_node", "density_time", "flux_time"),
+    *("source", "visits", "wall", "damping", "initial_value", "value_function"),
+    *("x_offset", "y_offset", "density_level", *_COUNTED),
+)
+# imfg writes these itself, and they are close to a name above.
+_WRITTEN = ("iteration", "iterations", "obstacle_fitted")
 _NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in (name, *aliases)}
 _FIELDS = [name for dimension in (1, 2) for name in variables_of(PARAMETERS.values(), dimension)]
 _NAMES |= {name: name for name in (*_OTHER_NAMES, *_FIELDS)}
@@ -61,7 +59,7 @@ def unknown_fields(data: xr.Dataset) -> list[str]:
 
 
 def standard_names(present: Iterable[Any]) -> dict[Any, str]:
-    """Our name for each that has one. Ours beats another for it, and lower case beats upper."""
+    """This maps names to ours. Our own name beats an alias, and lower case beats upper."""
     rivals: dict[str, list[Any]] = {}
     for name in sorted(present, key=str):
         if standard := standard_name(str(name).rpartition(".")[2]):
@@ -90,7 +88,7 @@ def short_names(names: Collection[str]) -> dict[str, str]:
 
 
 def misplaced(data: xr.Dataset) -> list[str]:
-    """A warning for each attribute or lone number that seems to state a part of the game."""
+    """This warns of each attribute or lone number that seems to state a part of the game."""
     lone = (name for name, variable in data.variables.items() if not variable.ndim)
     meant = {word: name for name in GAME_ATTRIBUTES for word in (name, *_SYNONYMS.get(name, ()))}
     notes = [
@@ -106,7 +104,7 @@ def misplaced(data: xr.Dataset) -> list[str]:
 
 
 def misspellings(present: Collection[Any]) -> list[str]:
-    """A warning for each name that is close to one of ours which is absent."""
+    """This warns of each name that is close to one of ours which is absent."""
     ours = {*_NAMES.values(), *GAME_ATTRIBUTES} - {*_COUNTED}
     absent = [name for name in ours - {standard_name(n) or n for n in present} if len(name) > 4]
     return [

@@ -22,7 +22,7 @@ from imfg.support.limits import check_stored_values
 
 @contextmanager
 def _plainly_named(path: Path) -> Iterator[Path]:
-    """The file, through a link if its name is one that the NetCDF library might misread.
+    """This yields the file, or a link to it if the NetCDF library might misread its name.
 
     That library takes a backslash for a slash, and cannot encode every name that the system allows.
     """
@@ -59,7 +59,7 @@ def write_dataset(data: xr.Dataset, path: Path, record: Record) -> None:
 
 
 def read_dataset(path: Path) -> xr.Dataset:
-    """The whole file, checked against its record if it has one."""
+    """This reads the whole file, and checks it against its record if it has one."""
     if has_record(path):
         try:
             check(path)
@@ -88,7 +88,7 @@ def _is_cut_short(path: Path) -> bool:
 
 
 def _names_by_group(path: Path) -> dict[str, set[str]]:
-    """Of the variables and dimensions. Nothing large is read before their sizes are checked."""
+    """These are the variables and dimensions. Their sizes are checked before any is read."""
     with path.open("rb") as file:
         head = file.read(4)
     if not head.startswith((b"CDF", b"\x89HDF")):
@@ -113,8 +113,9 @@ def _names_by_group(path: Path) -> dict[str, set[str]]:
 
 
 def _flattened(path: Path) -> xr.Dataset:
-    """All groups as one dataset. Where they would clash, names become `group.name`."""
-    names, parts = _names_by_group(path), []
+    """All groups become one dataset. Where they would clash, names become `group.name`."""
+    names = _names_by_group(path)
+    parts = []
     prefixes = {group: "".join(f"{part}." for part in group.split("/") if part) for group in names}
     shorter = short_names([prefixes[group] + name for group in names for name in names[group]])
     for group, prefix in prefixes.items():
@@ -124,9 +125,8 @@ def _flattened(path: Path) -> xr.Dataset:
             parts.append(file.load().rename({name: shorter[prefix + name] for name in own}))
     whole = parts[0]
     for part in parts[1:]:
-        whole = whole.merge(part, join="exact", compat="equals").assign_attrs(
-            whole.attrs | part.attrs
-        )
+        told = whole.attrs | part.attrs
+        whole = whole.merge(part, join="exact", compat="equals").assign_attrs(told)
     return whole
 
 

@@ -14,6 +14,7 @@ from imfg.io.dataset import DIMENSIONS, flow_variables
 from imfg.io.fields import field_variables, variables_of
 from imfg.io.games import games_dataset
 from imfg.model.game import Game
+from imfg.model.parameter import Fields, Parameter
 from imfg.model.unknowns import PARAMETERS, name_of
 from imfg.support.settings import Settings
 from imfg.support.solution import Evidence, Recovery, Solution
@@ -36,10 +37,9 @@ def run_attributes(method: str, settings: Settings, seconds: float) -> dict[str,
 
 
 def on_coordinates_of(origin: xr.Dataset, made: xr.Dataset) -> xr.Dataset:
-    """With their units, and to the last bit, since xarray drops cells whose labels differ."""
-    shared = [
-        n for n in DIMENSIONS if n in origin.coords and origin.sizes.get(n) == made.sizes.get(n, 0)
-    ]
+    """The coordinates are copied to the last bit, since xarray drops cells whose labels differ."""
+    shared = [name for name in DIMENSIONS if name in origin.coords]
+    shared = [name for name in shared if origin.sizes.get(name) == made.sizes.get(name, 0)]
     made = made.assign_coords({name: origin[name].variable for name in shared})
     if "t_node" in made.coords:
         start, second = made["t_node"].values[:2]
@@ -67,24 +67,37 @@ def observation_dataset(games: Sequence[Game], solutions: Sequence[Solution]) ->
     return data.assign_coords(iteration=np.arange(1, longest + 1))
 
 
+def _map_variables(
+    grid: Grid, name: str, maps: Fields, unknowns: list[Parameter]
+) -> dict[str, Any]:
+    """One variable's map is called `name`. Those of several fields on the cells are stacked."""
+    if len(variables_of(unknowns, grid.dimension)) == 1:
+        (one,) = unknowns
+        return {name: (one.dimensions(grid), maps[one.name][0], _MEANINGS[name])}
+    variables: dict[str, Any] = {
+        f"{one.name}_{name}": (one.dimensions(grid), maps[one.name][0], _MEANINGS[name])
+        for one in unknowns
+        if not one.is_local
+    }
+    if local := [one for one in unknowns if one.is_local]:
+        values = np.concatenate([maps[one.name] for one in local])
+        variables[name] = ("entry", *grid.axis_names), values, _MEANINGS[name]
+        variables["entry"] = "entry", variables_of(local, grid.dimension)
+    return variables
+
+
 def result_dataset(grid: Grid, found: Recovery) -> xr.Dataset:
     unknowns = [PARAMETERS[name] for name in found.fields]
-    entries, iterations = variables_of(unknowns, grid.dimension), len(found.history["misfit"])
+    entries = variables_of(unknowns, grid.dimension)
+    iterations = len(found.history["misfit"])
     variables = field_variables(grid, found.fields)
     variables |= field_variables(grid, found.maps.get("best", {}), "_best")
     variables |= {name: ("iteration", values) for name, values in found.history.items()}
     coordinates: dict[str, Any] = {name: grid.coordinates()[name] for name in grid.axis_names}
     coordinates["iteration"] = np.arange(1, iterations + 1)
-    for name in (name for name in _MEANINGS if name in found.maps):
-        maps, local = found.maps[name], [one for one in unknowns if one.is_local]
-        for one in unknowns:
-            if len(entries) == 1 or not one.is_local:
-                own = name if len(entries) == 1 else f"{one.name}_{name}"
-                variables[own] = one.dimensions(grid), maps[one.name][0], _MEANINGS[name]
-        if local and len(entries) > 1:
-            coordinates["entry"] = variables_of(local, grid.dimension)
-            values = np.concatenate([maps[one.name] for one in local])
-            variables[name] = ("entry", *grid.axis_names), values, _MEANINGS[name]
+    for name in _MEANINGS:
+        if name in found.maps:
+            variables |= _map_variables(grid, name, found.maps[name], unknowns)
     if found.snapshots:
         coordinates["snapshot"] = list(found.snapshots)
         stacks = np.stack([np.concatenate(list(s.values())) for s in found.snapshots.values()], 1)
@@ -104,7 +117,7 @@ def result_dataset(grid: Grid, found: Recovery) -> xr.Dataset:
 
 
 def ready_for_editing(result: xr.Dataset, is_pinned: bool) -> xr.Dataset:
-    """With a copy of the obstacle, if `predict` will need to know what was changed in it."""
+    """The result gets a copy of the obstacle, if `predict` must know what was changed in it."""
     if is_of_routes := result.attrs["method"] == "routes":
         result["obstacle"].attrs = dict(OF_ROUTES)
         result["uncertainty"].attrs["units"] = OF_ROUTES["units"]
@@ -116,7 +129,7 @@ def ready_for_editing(result: xr.Dataset, is_pinned: bool) -> xr.Dataset:
 
 
 def maps_of(result: xr.Dataset, variable: str) -> xr.Dataset:
-    """One recovered variable, with its own `uncertainty` and `evidence` if the result has them."""
+    """This picks one recovered variable, with any `uncertainty` and `evidence` of its own."""
     maps = result[[variable]]
     for name in _MEANINGS:
         if (found := result.get(f"{variable}_{name}", result.get(name))) is not None:

@@ -16,7 +16,7 @@ from imfg.io.dataset import read_values
 from imfg.tracks import Tracks
 
 TRACK_NAMES = ("track", "track_person", "track_size", "track_row", "track_t", "track_y", "track_x")
-MOST_ROWS = 2_000_000
+MOST_ROWS = 2_000_000  # about 60 MB in a file
 _FEWEST_ROWS = 32  # in a track of the mean length; beyond that, people are left out instead
 _MOST_ASTRAY = 0.05  # the share of the rows that may lie in cells with no visits
 
@@ -31,7 +31,7 @@ def _in_order_of_arrival(tracks: Tracks) -> Tracks:
 
 
 def _thinned(tracks: Tracks, notes: list[str]) -> Tracks:
-    """Every so many rows of every so many people, with both ends of each track."""
+    """This keeps every so many rows of every so many people, and both ends of each track."""
     count = len(tracks.time)
     if count <= MOST_ROWS:
         return tracks
@@ -48,12 +48,13 @@ def _thinned(tracks: Tracks, notes: list[str]) -> Tracks:
 
 
 def with_tracks(data: xr.Dataset, tracks: Tracks, grid: Grid, notes: list[str]) -> xr.Dataset:
-    """With the parts of the tracks, in metres and seconds, that lie in the grid."""
+    """The observation gets those parts of the tracks that lie in the grid."""
     inside = tracks.within(grid, with_margin=True)
     if not len(inside.time):
         return data
     kept = _in_order_of_arrival(_thinned(inside, notes))
-    firsts, count = np.flatnonzero(kept.is_first), len(kept.time)
+    firsts = np.flatnonzero(kept.is_first)
+    count = len(kept.time)
     sizes = {"sample_dimension": "track_row", "rows_before_thinning": len(inside.time)}
     variables = {
         "track": ("track", np.arange(len(firsts), dtype="i4"), {"cf_role": "trajectory_id"}),
@@ -71,7 +72,7 @@ def with_tracks(data: xr.Dataset, tracks: Tracks, grid: Grid, notes: list[str]) 
 def read_tracks(
     data: xr.Dataset, grid: Grid, observation: int = 0, with_margin: bool = False
 ) -> Tracks | None:
-    """One crowd's tracks in the grid's region and period, or None if the data keep none there."""
+    """This returns one crowd's tracks in the grid's region and period, or None if it has none."""
     if "track_size" not in data:
         return None
     data = data.isel(observation=observation, missing_dims="ignore")
@@ -84,7 +85,8 @@ def read_tracks(
     rows = np.array([read_values(data, name, ["track_row"], finite=False) for name in names])
     if (sizes < 0).any() or sizes.sum() > rows.shape[1] or np.isfinite(rows[:, sum(sizes) :]).any():
         raise InputError(f"track_size: does not add up to the {rows.shape[1]:,} rows of the tracks")
-    track, rows = np.repeat(np.arange(len(sizes)), sizes), rows[:, : sizes.sum()]
+    track = np.repeat(np.arange(len(sizes)), sizes)
+    rows = rows[:, : sizes.sum()]
     tracks = Tracks(person[track], rows[0], rows[1:], np.diff(track) == 0)
     if (np.diff(tracks.time)[tracks.is_joined] <= 0).any() or (np.diff(tracks.person) < 0).any():
         raise InputError("track_t: the rows must be in order of person and time")
@@ -105,7 +107,7 @@ def read_tracks(
 def read_all_tracks(
     data: xr.Dataset, grid: Grid, with_margin: bool = False
 ) -> tuple[Tracks, ...] | None:
-    """Those of each observation, or None unless every one has some."""
+    """This returns the tracks of each observation, or None unless every one has some."""
     found = [
         read_tracks(data, grid, n, with_margin) for n in range(data.sizes.get("observation", 1))
     ]

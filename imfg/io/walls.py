@@ -24,7 +24,7 @@ def _is_file(given: Any) -> bool:
 
 
 def shapes_of(walls: Any, name: str = "walls") -> list[Any]:
-    """From WKT, a file of it, a Jülich HDF5 file, Shapely shapes, or lists of (x, y) points.
+    """Walls may be WKT, a file of it, a Jülich HDF5 file, Shapely shapes, or lists of (x, y).
 
     Points make a line, or an area if the last is the first.
     """
@@ -92,10 +92,11 @@ def with_floor(data: xr.Dataset, given: Any) -> xr.Dataset:
 
 
 def _touched(shapes: list[Any], grid: Grid) -> Mask:
-    """Every cell that a shape reaches into, so that the thinnest wall has no gap."""
+    """This marks every cell that a shape reaches into, so that the thinnest wall has no gap."""
     import shapely
 
-    is_wall, (x, y) = np.zeros(grid.cells, bool), grid.mesh()
+    is_wall = np.zeros(grid.cells, bool)
+    x, y = grid.mesh()
     for shape in shapes:
         dy, dx = np.multiply(grid.spacing, 0.5 - 1e-6 if shape.area else 0.5 + 1e-6)
         is_wall |= shapely.intersects(shape, shapely.box(x - dx, y - dy, x + dx, y + dy))
@@ -105,7 +106,7 @@ def _touched(shapes: list[Any], grid: Grid) -> Mask:
 
 
 def wall_on(grid: Grid, given: Any) -> Mask:
-    """From a field that is not 0 in the wall, or from what `shapes_of` takes."""
+    """The wall is given by a field that is not 0 in it, or by what `shapes_of` takes."""
     if isinstance(given, xr.DataArray):
         if given.coords.keys() & set(grid.axis_names):
             places = {a: grid.coordinates()[a] for a in grid.axis_names if a not in given.dims}
@@ -128,9 +129,10 @@ def moved_off_walls(data: xr.Dataset, grid: Grid) -> xr.Dataset:
     if not grid.packed_wall:
         return data
     nearest = ndimage.distance_transform_edt(grid.is_wall, grid.spacing, False, True)
-    data, targets = data.copy(), cast(Any, (..., *nearest[:, grid.is_wall]))
-    for name in (name for name in _PRESENCE if name in data):
-        if set(grid.axis_names) <= set(data[name].dims):
+    targets = cast(Any, (..., *nearest[:, grid.is_wall]))
+    data = data.copy()
+    for name in _PRESENCE:
+        if name in data and set(grid.axis_names) <= set(data[name].dims):
             variable = data[name].transpose(..., *grid.axis_names)
             values = variable.values.astype(float)
             np.add.at(values, targets, np.nan_to_num(values[..., grid.is_wall]))
@@ -139,17 +141,20 @@ def moved_off_walls(data: xr.Dataset, grid: Grid) -> xr.Dataset:
 
 
 def with_possible_departures(data: xr.Dataset, grid: Grid) -> tuple[xr.Dataset, float]:
-    """No more people leave a walled room than are in it. Also returns how many fewer leave."""
+    """No more people leave a walled room than are in it. This also counts those kept back."""
     if "source" not in data or not grid.packed_wall:
         return data, 0.0
-    dimensions, totals = ("observation", "t_mid", *grid.axis_names), faces_of(grid).room_totals
+    dimensions = ("observation", "t_mid", *grid.axis_names)
+    totals = faces_of(grid).room_totals
     starts = read_values(data, "initial_density", ("observation", *grid.axis_names), False)
-    sources, kept_back = read_values(data, "source", dimensions), 0.0
+    sources = read_values(data, "source", dimensions)
+    kept_back = 0.0
     for start, source in zip(starts, sources, strict=True):
         present = totals(np.nan_to_num(start) * read_number(data, "mass_factor", 1.0)) / grid.dt
         for rate in source:
             present += totals(np.maximum(rate, 0))
-            leaving = totals(departures := np.maximum(-rate, 0))
+            departures = np.maximum(-rate, 0)
+            leaving = totals(departures)
             share = np.minimum(present / np.where(leaving > 0, leaving, 1), 1)
             rate += (1 - share) * departures
             present -= share * leaving

@@ -59,14 +59,14 @@ def _numeric(name: str, values: Any) -> Any:
 
 
 def _axis_of(values: Any) -> Any:
-    """A coordinate from itself, or from its part of a mesh."""
+    """A coordinate may be given as its part of a mesh."""
     if values.ndim == 2:
         return values[0] if np.ptp(values[0]) > 0 else values[:, 0]
     return np.atleast_1d(values)
 
 
 def _dimensions(name: str, shape: Sequence[int], sizes: dict[str, int]) -> tuple[str, ...] | None:
-    """Of an array whose axes lie in the density's order, or None if it does not fit."""
+    """The array's axes lie in the density's order. This returns None if it does not fit."""
     axes = [axis for axis in sizes if axis != "t" or name in _IN_TIME]
     if name not in (*_IN_TIME, *_FOR_EACH_CROWD) or len(shape) < len(axes):
         axes = [axis for axis in axes if axis != "observation"]

@@ -11,10 +11,13 @@ from imfg.support.limits import check_size
 from imfg.support.settings import Settings
 from imfg.tracks import Tracks
 
-_CELLS, _STEPS = 40, 16  # cells along the longer side
-_BUSY, _MOST_REFINED = 2000, 1.6  # a stream of more people than this shows finer things
+_CELLS = 40  # along the longer side; a hall of 20 m then has cells as wide as a person
+_STEPS = 16
+_BUSY = 2000  # a stream of more people than this shows finer things
+_MOST_REFINED = 1.6  # which gives 64 cells, the most that `routes` fits
 _MARGIN = 0.08  # of the longer side, around all positions
-_SLENDER, _MOST_SECTIONS = 5.0, 4.0  # an area so many times as long as wide is framed in sections
+_SLENDER = 5.0  # an area more times as long as wide is framed in sections
+_MOST_SECTIONS = 4.0
 _LEAST_CROWD = 0.2  # of its largest size: a crowd smaller than this is outside the default window
 _MOST_MISSED = 0.1  # of the tracks; if more lie outside that window, the whole period is taken
 _STRAY = 10.0  # the whole extent may be this many times that of nine tenths of the positions
@@ -22,7 +25,7 @@ _SCOTT_SHARE = 0.4  # of Scott's rule, which is meant for one smooth hill and wo
 
 
 def _crowd_sizes(tracks: Tracks) -> tuple[Array, Array]:
-    """The times at which the number in view changes, and that number after each."""
+    """These are the times at which the number in view changes, and that number after each."""
     begins, ends = tracks.time[tracks.is_first], tracks.time[tracks.is_last]
     times = np.unique(np.concatenate([begins, ends]))
     begun, ended = (np.searchsorted(np.sort(part), times, "right") for part in (begins, ends))
@@ -30,7 +33,7 @@ def _crowd_sizes(tracks: Tracks) -> tuple[Array, Array]:
 
 
 def _window(tracks: Tracks, given: Sequence[float] | None) -> tuple[float, float, float]:
-    """Its start and end, and the mean number in view."""
+    """This returns the start, the end and the mean number in view."""
     times, sizes = _crowd_sizes(tracks)
     busy = np.flatnonzero(sizes >= _LEAST_CROWD * sizes.max())
     start, end = times[busy[0]], times[busy[-1] + 1]
@@ -46,7 +49,8 @@ def _window(tracks: Tracks, given: Sequence[float] | None) -> tuple[float, float
 
 def refuse_strays(position: Array, low: Array, high: Array) -> None:
     sample = position[:, :: max(position.shape[1] // 100_000, 1)]
-    usual, widest = np.quantile(sample, [0.05, 0.95], axis=1), int(np.argmax(high - low))
+    usual = np.quantile(sample, [0.05, 0.95], axis=1)
+    widest = int(np.argmax(high - low))
     if 0 < _STRAY * np.ptp(usual, axis=0).max() < (high - low)[widest]:
         raise InputError(
             f"{'yx'[widest - len(low)]}: runs from {low[widest]:g} to {high[widest]:g}, but nine "
@@ -94,10 +98,12 @@ def framed(tracks: Tracks, options: Settings) -> tuple[Grid, float]:
         low, high = low - margin, high + margin
     size = high - low
     if grid:
-        cells, steps = tuple(grid[-2::-1]), grid[-1]
+        cells = tuple(grid[-2::-1])
+        steps = grid[-1]
     else:
         longest = round(_CELLS * max(sections, _refinement(tracks, crowd)))
-        cells, steps = tuple(max(round(longest * s / size.max()), 4) for s in size), _STEPS
+        cells = tuple(max(round(longest * side / size.max()), 4) for side in size)
+        steps = _STEPS
     check_size(cells, steps)
     if smoothing is None:
         spread = min(math.sqrt(tracks.position.var(axis=1).mean()), size.max() / 3)

@@ -22,14 +22,16 @@ _VATIC = ("id", "x", "y", "x", "y", "frame", "lost")  # boxes, as in the Stanfor
 
 
 class _Sample:
-    """Text counts as its rank, which keeps ids apart and dates in order."""
+    """These are the first rows, as numbers. Text counts as its rank, which keeps ids apart."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        self.values, self.is_text = [], []
+        self.values: list[pd.Series] = []
+        self.is_text: list[bool] = []
         for _, cells in rows.items():
             numbers = pd.to_numeric(cells, errors="coerce").astype(float)
             self.is_text.append(cells.dtype.kind in "mM" or 2 * numbers.count() < cells.count())
-            numbers = cells.astype("string").rank(method="dense") if self.is_text[-1] else numbers
+            if self.is_text[-1]:
+                numbers = cells.astype("string").rank(method="dense")
             self.values.append(numbers.astype(float).replace([np.inf, -np.inf], np.nan))
 
     def spread(self, column: Column) -> float:
@@ -39,7 +41,7 @@ class _Sample:
         return bool((self.values[column.place].dropna() % 1 == 0).all())
 
     def misfit(self, reading: Reading) -> float:
-        """Near 0 for short steps at regular times, and infinite if these are no tracks at all."""
+        """It is near 0 for short steps at regular times, and infinite for no tracks at all."""
         clock = reading.get("frame") or reading["time"]
         mine = [reading["id"][-1], clock[-1], *reading["x"], *reading.get("y", [])]
         rows = np.array([self.values[column.place] for column in mine])
@@ -55,13 +57,13 @@ class _Sample:
         return float(lengths.max() + (np.abs(ticks - ticks.round()) > 0.1).mean())
 
     def is_height(self, x: Column, y: Column, z: Column) -> bool:
-        """Whether the crowd is flat along y, and spread over x and z."""
+        """A height is a y along which the crowd is flat, while it spreads over x and z."""
         along, up, across = map(self.spread, (x, y, z))
         is_length = z.role == "z" or across < 10 * along
         return is_length and up < min(along / 3, across / 3, max(along, across) / 10)
 
     def likeliest(self, columns: list[Column], kept: Reading) -> tuple[float, Reading]:
-        """The best way to fill the roles that are not kept, with its misfit."""
+        """This returns the best way to fill the roles that are not kept, after its misfit."""
         taken = {column.place for mine in kept.values() for column in mine}
         free = [c for c in columns if c.place not in taken and self.values[c.place].nunique() > 1]
         # A row's number passes for a clock or for a smooth coordinate.
@@ -73,7 +75,8 @@ class _Sample:
         ]
         best: tuple[float, Reading] = (np.inf, {})
         for person, clock in product(ids, clocks):
-            reading, (when,) = kept | {"id": person} | clock, clock.values()
+            reading = kept | {"id": person} | clock
+            (when,) = clock.values()
             rest = [c for c in free if c not in person + when and self.spread(c)]
             if len(rest) > 2 and not rest[0].name and self.is_height(*rest[:3]):
                 del rest[1]
@@ -310,7 +313,7 @@ def chosen(columns: list[Column], rows: pd.DataFrame, given: Reading, notes: lis
 
 
 def ignored_meanings(columns: list[Column], reading: Reading, rows: pd.DataFrame) -> list[str]:
-    """Warnings of the unused columns that may change what the rows mean."""
+    """This warns of the unused columns that may change what the rows mean."""
     taken = {column.place for own in reading.values() for column in own}
     notes = []
     for column in columns:

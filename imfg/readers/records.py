@@ -49,7 +49,7 @@ def _columns(name: str, value: Any) -> Arrays:
 
 
 def _rows(arrays: Arrays, is_record: bool = False) -> pd.DataFrame:
-    """The columns that are as long as x or, if none is so named, the longest that make a table."""
+    """A table has the columns as long as x or, if none is so named, the longest that make one."""
     found = {k: v for name, value in arrays.items() for k, v in _columns(name, value).items()}
     named = {k: v.size for k, v in found.items() if v.ndim and _role(k) in ("id", "x", "y")}
     if len(set(named.values())) > 1:
@@ -64,7 +64,7 @@ def _rows(arrays: Arrays, is_record: bool = False) -> pd.DataFrame:
 
 
 def _split(name: str, field: Any) -> Arrays:
-    """If each element is a matrix, its columns. They lie along the side that is always as long."""
+    """Cells that are matrices give columns, which lie along the side that is always as long."""
     cells = [np.atleast_2d(cell) for cell in np.ravel(field)]
     shapes = np.array([cell.shape[:2] for cell in cells if cell.size] or [(1, 1)])
     across = int(np.argmin(np.where(np.ptp(shapes, axis=0), np.inf, shapes[0])))
@@ -114,19 +114,12 @@ def _with_named_axes(data: xr.Dataset) -> xr.Dataset | None:
     )
 
 
-def _sheet_in_arrays(data: xr.Dataset, option: Any) -> Sheet | None:
-    arrays = {str(name): variable.values for name, variable in data.variables.items()}
-    scalars = {name: value.item() for name, value in arrays.items() if value.size == 1}
-    many = {name: np.squeeze(value) for name, value in arrays.items() if np.size(value) > 1}
-    kinds = {standard_name(name.rpartition(".")[2]) for name in many} | roles_in(option)
-    kinds |= {"id" for name, value in many.items() if value.ndim == 1 and _role(name) == "id"}
-    if "id" not in kinds and ("density" in kinds or "rhotilde_cell" in arrays):
-        return None
-    if (by_person := _with_named_axes(data)) is not None:
-        return _sheet_in_named(by_person.assign_attrs(scalars), "id")
+def _rows_in(arrays: Arrays, many: Arrays) -> tuple[pd.DataFrame, set[str]]:
+    """The rows come from a record array, from cells or from vectors. This also names those."""
     tables = {n: {f: v[f] for f in v.dtype.names} for n, v in many.items() if v.dtype.names}
     cells = {n: v for n, v in many.items() if v.dtype == object and np.size(v.flat[0]) > 1}
-    if len(lengths := {v.size for v in cells.values()}) == 1:
+    lengths = {value.size for value in cells.values()}
+    if len(lengths) == 1:
         if not {"time", "frame"} & {*map(_role, cells)}:  # then each cell may have one time
             clocks = [n for n in many if _role(n) in ("time", "period") and many[n].size in lengths]
             cells |= {name: many[name].astype(object) for name in clocks}
@@ -135,22 +128,34 @@ def _sheet_in_arrays(data: xr.Dataset, option: Any) -> Sheet | None:
     if len(named) > 1:
         raise InputError(f"holds more than one table of trajectories: {', '.join(named)}")
     frame = _rows(arrays)
-    used = {name.partition(":")[0] for name in frame.columns}
     if named or (len(tables) == 1 and frame.shape[1] < 3):
-        fields = tables[name := (named or list(tables))[0]]
-        has_cells = all(field.dtype == object for field in fields.values())
-        frame, used = (_rows_of_cells if has_cells else _rows)(fields), set(name.split(", "))
-    elif len(used) == 1:
+        (name,) = named or tables
+        has_cells = all(field.dtype == object for field in tables[name].values())
+        frame = _rows_of_cells(tables[name]) if has_cells else _rows(tables[name])
+        return frame, set(name.split(", "))
+    used = {name.partition(":")[0] for name in frame.columns}
+    if len(used) == 1:  # one matrix, whose columns have no names
         frame.columns = pd.RangeIndex(frame.shape[1])
-    # With no id by name, only whole numbers tell a matrix of rows from a field on a grid.
-    is_field = any(v.ndim > 1 for v in many.values()) and (
-        "x" in kinds or not (frame.select_dtypes("number").fillna(0) % 1 == 0).all().any()
-    )
-    is_field &= not names_columns(frame)
-    if (frame.shape[1] < 3 and not names_columns(frame)) or (
-        is_field and "id" not in {*kinds, *map(_role, frame)}
-    ):
+    return frame, used
+
+
+def _sheet_in_arrays(data: xr.Dataset, option: Any) -> Sheet | None:
+    arrays = {str(name): variable.values for name, variable in data.variables.items()}
+    scalars = {name: value.item() for name, value in arrays.items() if value.size == 1}
+    many = {name: np.squeeze(value) for name, value in arrays.items() if value.size > 1}
+    kinds = {standard_name(name.rpartition(".")[2]) for name in many} | roles_in(option)
+    has_id = "id" in kinds or any(v.ndim == 1 and _role(n) == "id" for n, v in many.items())
+    if not has_id and ("density" in kinds or "rhotilde_cell" in arrays):
         return None
+    if (by_person := _with_named_axes(data)) is not None:
+        return _sheet_in_named(by_person.assign_attrs(scalars), "id")
+    frame, used = _rows_in(arrays, many)
+    if not names_columns(frame):
+        # With no names, only whole numbers tell a matrix of rows from a field on a grid.
+        has_counter = (frame.select_dtypes("number").fillna(0) % 1 == 0).all().any()
+        is_field = any(v.ndim > 1 for v in many.values()) and ("x" in kinds or not has_counter)
+        if frame.shape[1] < 3 or (is_field and not has_id and "id" not in map(_role, frame)):
+            return None
     told = [data[name].attrs for name in used]
     frame.attrs = {k: v for own in told for k, v in own.items() if k != "units" or len(told) == 1}
     frame.attrs |= scalars
@@ -179,16 +184,21 @@ def _described(name: Any, variable: xr.Variable, place: int = 0) -> Column:
 
 
 def _unragged(data: xr.Dataset) -> xr.Dataset:
-    """CF's ragged layouts, with what is stored once for each track repeated along its rows."""
+    """What CF's ragged layouts store once for each track is repeated along its rows."""
     for name, variable in data.variables.items():
-        numbers, told = variable.values, variable.attrs
-        if variable.ndim == 1 and (rows := told.get("sample_dimension")) in data.dims:
-            tracks, counts = variable.dims[0], np.nan_to_num(numbers).astype(int)
+        numbers = variable.values
+        if variable.ndim == 1 and variable.attrs.get("sample_dimension") in data.dims:
+            rows = variable.attrs["sample_dimension"]
+            tracks = variable.dims[0]
+            counts = np.nan_to_num(numbers).astype(int)
             if (counts < 0).any() or counts.sum() > data.sizes[rows]:
                 raise InputError(f"{name}: does not add up to the {data.sizes[rows]} rows")
-            kept, track = np.arange(counts.sum()), np.repeat(np.arange(len(counts)), counts)
-        elif variable.ndim == 1 and (tracks := told.get("instance_dimension")):
-            rows, kept = variable.dims[0], np.flatnonzero(numbers >= 0)
+            kept = np.arange(counts.sum())
+            track = np.repeat(np.arange(len(counts)), counts)
+        elif variable.ndim == 1 and variable.attrs.get("instance_dimension"):
+            rows = variable.dims[0]
+            tracks = variable.attrs["instance_dimension"]
+            kept = np.flatnonzero(numbers >= 0)
             track = numbers[kept].astype(int)
             if track.max(initial=0) >= data.sizes.get(tracks, np.inf):
                 raise InputError(f"{name}: points past the last {tracks}; it must count from 0")

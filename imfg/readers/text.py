@@ -37,10 +37,11 @@ def opened(path: Path) -> IO[str]:
     with path.open("rb") as file:
         opener: Any = gzip.open if file.read(2) == b"\x1f\x8b" else open
     with opener(path, "rb") as file:
-        is_wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        is_utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     # Bytes of another encoding stay distinct, which is all that ids need.
-    encoding = ("utf-16", "replace") if is_wide else ("utf-8-sig", "backslashreplace")
-    return opener(path, "rt", encoding=encoding[0], errors=encoding[1])
+    if is_utf16:
+        return opener(path, "rt", encoding="utf-16", errors="replace")
+    return opener(path, "rt", encoding="utf-8-sig", errors="backslashreplace")
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
@@ -87,7 +88,7 @@ def _without_empty_end(fields: list[str]) -> list[str]:
 
 
 def _with_units(columns: list[Column], row: list[str]) -> Iterator[Column]:
-    """If this row below the headings holds their units."""
+    """The columns take their units from a row below the headings, if it holds any."""
     for column, field in zip(columns, row + [""] * len(columns), strict=False):
         found = re.fullmatch(rf"[\[(] ?(.*\w.*?) ?[\])]|({LENGTH}|{DURATION})", field.lower())
         unit = found and (found[1] or found[2])
@@ -98,26 +99,25 @@ def _with_units(columns: list[Column], row: list[str]) -> Iterator[Column]:
 
 
 def _heading_line(lines: list[str], delimiters: list[Any], delimiter: str) -> tuple[int, list[str]]:
-    """Its number and its fields, or -1 and none."""
+    """This returns the line's number and its fields, or -1 and none."""
     first = delimiters.index(delimiter)
     # A title may look like a row, so the headings are also sought a little past the first one.
     sought = [n for n in range(min(first + 5, len(lines))) if not delimiters[n]]
     named = {n: found for n in sought if (found := _headings(lines[n], delimiter))}
     if named:
         place = max((n for n in named if n < first), default=min(named))
-        while len(named.get(place - 1, ())) == len(named[place]) and not _COMMENT.match(
-            lines[place - 1]
-        ):
-            place -= 1  # the headings are repeated in other words
+        plain = {n: len(fields) for n, fields in named.items() if not _COMMENT.match(lines[n])}
+        while plain.get(place - 1) == len(named[place]):  # the headings, in other words
+            place -= 1
         return place, named[place]
     # Headings that we cannot place still count, where a mere title does not.
     least = len(_fields(lines[first], delimiter))
     if delimiter != _SPACES:
         least = min(least, 3)
-    plain = {n: _fields(lines[n], delimiter) for n in range(first) if not _COMMENT.match(lines[n])}
-    full = [n for n, fields in plain.items() if len(_without_empty_end(fields)) >= least]
+    above = {n: _fields(lines[n], delimiter) for n in range(first) if not _COMMENT.match(lines[n])}
+    full = [n for n, fields in above.items() if len(_without_empty_end(fields)) >= least]
     place = next((n for n in reversed(full) if n - 1 not in full), -1)
-    return place, plain.get(place, [])
+    return place, above.get(place, [])
 
 
 def _stacked(lines: list[str], place: int, delimiter: str) -> tuple[int, list[Any]]:
@@ -146,7 +146,7 @@ def length_unit_in(comments: str) -> str | None:
 
 
 def _is_remark(line: str) -> bool:
-    """A comment, a blank row or a row of units: one with no digit."""
+    """A remark is a comment, or a row with no digit, such as a blank one or one of units."""
     return bool(_COMMENT.match(line)) or not re.search(r"\d", line)
 
 
@@ -155,7 +155,8 @@ class _WithoutComments(io.TextIOBase):
 
     def __init__(self, file: IO[str], delimiter: str) -> None:
         at_line_end = r"|[ \t]#.*" if delimiter == _SPACES else r"|(?<=\d)[ \t]+#.*"
-        self._file, self._comment = file, re.compile(rf'(?m)^[ \t"]*(#|%|//|\* ).*{at_line_end}')
+        self._file = file
+        self._comment = re.compile(rf'(?m)^[ \t"]*(#|%|//|\* ).*{at_line_end}')
 
     def read(self, size: int | None = -1) -> str:
         text = self._file.read(size or -1) + self._file.readline(_LONGEST_LINE)

@@ -30,18 +30,17 @@ def _span(values: Array) -> float:
 
 
 def _time_column(table: Table) -> tuple[str, float | None]:
-    """Its unit, and that in seconds. Dates since 1970 show their unit by their size."""
+    """This returns its unit, and that in seconds. Times since 1970 show theirs by their size."""
     times = table.values["time"][:1000]
     size = np.max(times, initial=0, where=np.isfinite(times))
-    unit = (
-        table.units["time"]
-        or ("s", "ms", "us", "ns")[sum(size > _DATE * 1e3**n for n in (1, 2, 3))]
-    )
+    by_size = ("s", "ms", "us", "ns")[np.searchsorted([1e3, 1e6, 1e9], size / _DATE)]
+    unit = table.units["time"] or by_size
     return unit, factor(unit, "s")
 
 
 def in_seconds(table: Table, fps: float | None, notes: list[str]) -> Array:
-    rates, stated = [fps] if fps else table.rates, " and ".join(f"{r:g}" for r in table.rates)
+    rates = [fps] if fps else table.rates
+    stated = " and ".join(f"{rate:g}" for rate in table.rates)
     if "frame" in table.values and len(rates) == 1:
         if not 0 < rates[0] < np.inf:
             raise InputError(f"fps: {stated} is not a frame rate; give one with --fps")
@@ -49,7 +48,8 @@ def in_seconds(table: Table, fps: float | None, notes: list[str]) -> Array:
         notes.append(f"{rates[0]:g} frames a second{other}")
         seconds = table.values["frame"] / rates[0]
         if "time" in table.values:
-            span, mine = _span(table.values["time"]) * (_time_column(table)[1] or 1), _span(seconds)
+            span = _span(table.values["time"]) * (_time_column(table)[1] or 1)
+            mine = _span(seconds)
             if span and abs(span - mine) > 0.05 * mine:
                 notes.append(f"warning: the frames span {mine:g} s, but the time column {span:g} s")
         return seconds
@@ -72,7 +72,7 @@ def in_seconds(table: Table, fps: float | None, notes: list[str]) -> Array:
 
 
 def _projected(north: Array, east: Array, notes: list[str]) -> Array:
-    """From degrees to the plane that touches the Earth amid the crowd."""
+    """Degrees become metres on the plane that touches the Earth amid the crowd."""
     if (np.abs(north[np.isfinite(north)]) > 90).any():
         raise InputError("y: is no latitude, as it passes 90 degrees; give --columns or --scale")
     latitude, longitude = (np.nanquantile(part, 0.5, method="lower") for part in (north, east))
@@ -84,7 +84,8 @@ def _projected(north: Array, east: Array, notes: list[str]) -> Array:
 
 
 def in_metres(table: Table, units: str | None, scale: float | None, notes: list[str]) -> Array:
-    axes, own = [axis for axis in ("y", "x") if axis in table.values], table.units["x"]
+    axes = [axis for axis in ("y", "x") if axis in table.values]
+    own = table.units["x"]
     stated = [units or table.units[axis] or "m" for axis in axes]
     if not scale and len(axes) == 2 and all(unit.startswith(("deg", "°")) for unit in stated):
         north, east = axes[::-1] if own == "degrees_north" else axes
