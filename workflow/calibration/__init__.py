@@ -1,1 +1,1 @@
-"""The calibration study: random problems, and how honest the answers to them are."""
+"""The calibration study draws random problems, and measures how honest their answers are."""

@@ -1,4 +1,4 @@
-"""Which seeds each job of the calibration study takes."""
+"""The calibration study is dealt out to its jobs, in batches of seeds."""
 
 from typing import Any
 

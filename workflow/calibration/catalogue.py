@@ -1,4 +1,4 @@
-"""Every problem of the study, by its kind and its seed."""
+"""A kind and a seed determine each problem of the study."""
 
 import zlib
 

@@ -1,4 +1,4 @@
-"""A Gaussian crowd in the obstacle b = k x² / 2, which solves the continuous game exactly.
+"""A Gaussian crowd in the obstacle b = k x² / 2 solves the continuous game exactly.
 
 With the entropy weight γ and the diffusion ν, its mean and width obey μ'' = k μ and
 s'' = k s − γ / s − ν² / s³, and its flux is ρ v with v = μ' + (x − μ) s' / s. It is the equilibrium
@@ -16,33 +16,40 @@ from scipy.integrate import quad, solve_ivp
 
 from imfg.grid import Array, Grid
 
-_WIDTHS_TO_A_WALL = 6
+_WIDTHS_TO_A_WALL = 6  # The density there is 1e-8 of its peak, so the walls change nothing.
 
 
 class _Axis:
+    """The crowd's mean and width evolve along one axis."""
+
     def __init__(
         self, stiffness: float, entropy_weight: float, diffusion: float, start: Sequence[float]
     ) -> None:
-        def slope(_: float, y: Array) -> list[float]:
-            spreading = entropy_weight / y[2] + diffusion**2 / y[2] ** 3
-            return [y[1], stiffness * y[0], y[3], stiffness * y[2] - spreading]
+        def slope(_: float, state: Array) -> list[float]:
+            mean, speed, width, growth = state
+            spreading = entropy_weight / width + diffusion**2 / width**3
+            return [speed, stiffness * mean, growth, stiffness * width - spreading]
 
-        self._stiffness, self._weight, self._diffusion = stiffness, entropy_weight, diffusion
+        self._stiffness = stiffness
+        self._weight = entropy_weight
+        self._diffusion = diffusion
         self._path = solve_ivp(slope, (0, 1), start, rtol=1e-12, atol=1e-14, dense_output=True).sol
         mean, _, width, _ = self._path(np.linspace(0, 1, 50))
         self.lower = float((mean - _WIDTHS_TO_A_WALL * width).min())
         self.size = float((mean + _WIDTHS_TO_A_WALL * width).max()) - self.lower
 
     def at(self, times: xr.DataArray, places: xr.DataArray) -> tuple[xr.DataArray, ...]:
-        """ρ, v and p."""
+        """This returns ρ, v and p."""
         mean, speed, width, growth = (times.copy(data=row) for row in self._path(times.values))
         offset = places - mean
         density = np.exp(-((offset / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
         chosen = growth / width - self._diffusion / width**2
-        return density, speed + growth / width * offset, (speed + chosen * offset / 2) * offset
+        velocity = speed + growth / width * offset
+        potential = (speed + chosen * offset / 2) * offset
+        return density, velocity, potential
 
     def _cost_at_mean(self, time: float) -> float:
-        """−dφ/dt along the mean, from the Hamilton-Jacobi equation."""
+        """The Hamilton-Jacobi equation gives this cost, −dφ/dt along the mean."""
         mean, speed, width, growth = self._path(time)
         crowding = -self._weight * np.log(width * np.sqrt(2 * np.pi))
         spreading = self._diffusion * (growth / width - self._diffusion / width**2)
@@ -62,7 +69,7 @@ def gaussian_crowd(
     diffusion: float = 0.0,
     has_value: bool = False,
 ) -> xr.Dataset:
-    """Samples of it, with γ_T = 1. `starts` holds μ, μ', s and s' at time 0, for each axis."""
+    """The crowd is sampled on a grid, with γ_T = 1. Each axis starts with its μ, μ', s and s'."""
     axes = [_Axis(stiffness, entropy_weight, diffusion, start) for start in starts]
     grid = Grid(tuple(cells), steps, tuple(a.lower for a in axes), tuple(a.size for a in axes))
     weights = {"entropy_weight": entropy_weight, "terminal_weight": 1.0}
@@ -70,7 +77,7 @@ def gaussian_crowd(
     named = dict(zip(grid.axis_names, axes, strict=True))
 
     def density(times: xr.DataArray, face: str = "") -> xr.DataArray:
-        places = {name: data[name + "_face" * (name == face)] for name in named}
+        places = {name: data[f"{name}_face" if name == face else name] for name in named}
         return reduce(operator.mul, [named[name].at(times, places[name])[0] for name in named])
 
     data["initial_density"] = density(xr.DataArray([0.0], dims="t")).isel(t=0)
@@ -81,7 +88,7 @@ def gaussian_crowd(
     for name, axis in named.items():
         velocity = axis.at(data["t_mid"], data[f"{name}_face"])[1]
         data[f"flux_{name}"] = density(data["t_mid"], name) * velocity
-    if has_value:  # the derivative of each ρ log ρ adds a constant
+    if has_value:  # The derivative of each ρ log ρ adds a constant.
         times = data.coords.assign(t_node=np.append(0, data["t"]))["t_node"]
         values = sum(axis.value(times, data[name]) for name, axis in named.items())
         data["value_function"] = values + 1 + entropy_weight * (1 - times)

@@ -1,4 +1,4 @@
-"""A random problem, and the stream of choices that makes it."""
+"""A seeded stream of choices makes each random problem."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Random problems with other unknowns than an obstacle or a metric, and with pairs of unknowns."""
+"""These random problems seek another cost than an obstacle or a metric, or two costs at once."""
 
 from imfg.api.forward import forward
 from imfg.io.coarsening import coarsened

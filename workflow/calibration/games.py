@@ -1,4 +1,4 @@
-"""Random games of the general kind, on the unit domain, and a random value for each cost."""
+"""A random game of the general kind lies on the unit domain, and may have any cost."""
 
 import itertools
 from dataclasses import replace

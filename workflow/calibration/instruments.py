@@ -1,4 +1,4 @@
-"""Random problems whose game is right, and whose instrument is noisy or broken."""
+"""In these random problems the game is right, and the instrument is noisy or broken."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""The kinds of random problem, by family. The Snakefile reads this file, so it imports nothing."""
+"""The kinds of problem fall into families. The Snakefile reads them, so nothing is imported."""
 
 FURTHER_UNKNOWNS = ("kernel", "interaction", "terminal_cost", "diffusion", "metric_factor")
 CORRELATED_NOISE = (

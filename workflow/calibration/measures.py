@@ -1,4 +1,4 @@
-"""One random problem's inversion, and how its stated uncertainty compares with its error.
+"""A random problem is inverted, and its stated uncertainty is compared with its error.
 
 Only the documented variables of a result are read, so any release of imfg can be measured alike.
 """

@@ -1,4 +1,4 @@
-"""What a working instrument does to a crowd: it adds noise, and leaves some values out."""
+"""A working instrument adds noise to a crowd, and leaves some values out."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,7 +11,7 @@ from workflow.calibration.draws import Draw
 
 FLUXES = ("flux_x", "flux_y")
 _LAWS = ("normal", "uniform", "Laplace", "proportional", "clipped")
-_FLUX_NOISE = 0.3  # of the density's noise, since people cross about that much of the unit domain
+_FLUX_NOISE = 0.3  # of the density's noise; it is the typical speed in these games
 _MARGIN = 12  # cells; the widest blur, of 3 cells, reaches four widths
 
 
@@ -99,7 +99,6 @@ def with_blurred_noise(draw: Draw, crowd: xr.Dataset, axes: Sequence[int]) -> xr
 
 def with_autoregressive_noise(draw: Draw, crowd: xr.Dataset) -> xr.Dataset:
     """Along each axis, a value of the noise keeps a random share of the one before it."""
-
     memories = draw.random.uniform(0.3, 0.85, 1 + draw.dimension)
 
     def smoothed(noise: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Random problems whose data come from another grid, another scheme or another game."""
+"""The data of these random problems come from another grid, another scheme or another game."""
 
 from imfg.io.coarsening import coarsened
 from workflow.calibration.draws import Draw, Problem

@@ -1,4 +1,4 @@
-"""Random problems of the paper's game, in which the obstacle or the metric is sought."""
+"""These random problems have the paper's game, and seek its obstacle or its metric."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Random problems in 1D whose data say little: of some places, some times or some weights."""
+"""The data of these 1D problems say little of some places, some times or some weights."""
 
 import numpy as np
 import xarray as xr

@@ -1,4 +1,4 @@
-"""The calibration study's figures of merit, from its table with a row for each unknown sought."""
+"""The study's figures of merit follow from its rows, of which each answer has one."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""The columns of the calibration study's table."""
+"""The calibration study's table has these columns."""
 
 from workflow.report.tabular import Column
 

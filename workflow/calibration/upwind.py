@@ -1,4 +1,4 @@
-"""A solver of the 1D game that shares no code and no scheme with imfg.
+"""This solver of the 1D game shares no code and no scheme with imfg.
 
 It uses implicit upwind differences, which are of first order in space and time. With p = ∂φ/∂x on
 the faces, and p⁺ and p⁻ its positive and negative parts, step n solves
