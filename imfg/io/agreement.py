@@ -1,6 +1,7 @@
 """One system of units for a whole dataset, so that the continuity equation holds in its numbers."""
 
 import itertools
+from numbers import Real
 
 import numpy as np
 import xarray as xr
@@ -98,6 +99,8 @@ def in_one_system(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
             values = variable.values.astype(np.result_type(variable.dtype, np.float32))
             values *= times_as_large
             data = data.assign({name: (variable.dims, values, {"units": metric[name]})})
+            if name == "t" and isinstance(data.attrs.get("start_time"), Real):
+                data = data.assign_attrs(start_time=data.attrs["start_time"] * times_as_large)
             notes.append(f"{name} is converted from {unit} to {metric[name]}")
     if bare:
         notes.append(

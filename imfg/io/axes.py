@@ -62,9 +62,12 @@ def unrounded(values: Array, name: str, packed_unit: float = 0.0) -> Array:
     last_digit = max(_last_digit(values), abs(packed_unit))
     is_fine = _DIGITS_IN_A_STEP[name] * last_digit <= abs(spacing)
     # Rounding moves a value by half of the last digit, and the fitted line by less than that.
-    if is_fine and _EVEN * abs(spacing) < error <= 0.8 * last_digit:
-        return even - first if values[0] == 0 else even
-    return values
+    if not (is_fine and _EVEN * abs(spacing) < error <= 0.8 * last_digit):
+        return values
+    # Most axes have a point or a face at 0, and a game's start must stay exactly there.
+    steps = places + np.round(2 * first / spacing) / 2
+    from_zero = steps * (steps @ values) / (steps @ steps)
+    return from_zero if np.abs(values - from_zero).max() <= 0.8 * last_digit else even
 
 
 def evened(data: xr.Dataset, notes: list[str]) -> xr.Dataset:

@@ -18,6 +18,7 @@ GAME_ATTRIBUTES = (
     *PAPERS_ATTRIBUTES,
     *("diffusion", "implicitness", "periodic", "crowding_weight", "crowding_power", "direction"),
 )
+_EVEN = 1e-4  # of a step; by so much may the steps of an axis differ
 
 
 def is_clouds(data: xr.Dataset) -> bool:
@@ -26,7 +27,7 @@ def is_clouds(data: xr.Dataset) -> bool:
 
 
 def flow_dimensions(grid: Grid) -> dict[str, tuple[str, ...]]:
-    """Each part of a flow by its variable's name, in the flow's order."""
+    """This gives each part's dimensions by its variable's name, in the flow's order."""
     space = grid.axis_names
     dimensions = {"density": ("observation", "t", *space)}
     for axis in space:
@@ -36,7 +37,7 @@ def flow_dimensions(grid: Grid) -> dict[str, tuple[str, ...]]:
 
 
 def _axis(data: xr.Dataset, name: str) -> tuple[int, float, float]:
-    """The count, first value and spacing of a coordinate."""
+    """This returns the count, the first value and the spacing of a coordinate."""
     if name not in data.coords or data[name].dims != (name,):
         raise InputError(f"{name}: this coordinate is missing")
     if data[name].dtype.kind not in "fiu":
@@ -45,16 +46,17 @@ def _axis(data: xr.Dataset, name: str) -> tuple[int, float, float]:
     if len(values) < 2:
         raise InputError(f"{name}: needs two or more values to tell the spacing")
     spacing = (values[-1] - values[0]) / (len(values) - 1)
-    slack = 1e-4 * spacing + 4 * np.finfo(np.float32).eps * np.abs(values).max() * (
-        data[name].dtype == np.float32
-    )
+    slack = _EVEN * spacing
+    if data[name].dtype == np.float32:
+        slack += 4 * np.finfo(np.float32).eps * np.abs(values).max()
     if not (spacing > 0 and np.abs(np.diff(values) - spacing).max() <= slack):
         raise InputError(f"{name}: the values must rise in even steps")
     return len(values), float(values[0]), float(spacing)
 
 
 def read_periodic(data: xr.Dataset) -> tuple[str, ...]:
-    axes, given = ("y", "x") if "y" in data.dims else ("x",), data.attrs.get("periodic", "")
+    axes = ("y", "x") if "y" in data.dims else ("x",)
+    given = data.attrs.get("periodic", "")
     letters = re.sub(r"[\s,]", "", "".join(map(str, np.ravel(given)))).lower()
     letters = {"true": "".join(axes), "false": "", "none": ""}.get(letters, letters)
     if not set(letters) <= set(axes):
@@ -129,8 +131,10 @@ def read_flows(data: xr.Dataset, grid: Grid) -> list[Array]:
     """
     parts: list[Array] = []
     has_flux = any(f"flux_{axis}" in data for axis in grid.axis_names)
+    has_value_alone = "density" not in data and "initial_value" in data
     for (name, dimensions), shape in zip(flow_dimensions(grid).items(), grid.shapes, strict=True):
-        if not has_flux if parts else "density" not in data and "initial_value" in data:
+        is_unobserved = has_value_alone if name == "density" else not has_flux
+        if is_unobserved:
             parts.append(np.full((data.sizes.get("observation", 1), *shape), np.nan))
             continue
         parts.append(read_values(data, name, dimensions, finite=False))

@@ -17,7 +17,7 @@ from imfg.io.snapshots import at_flux_times, on_even_times
 
 
 def _without_time_zero(data: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
-    """Returns the data from the second snapshot on, if the first is the start, and all of them."""
+    """This returns the data from the second snapshot on, if the first is the start, and all."""
     if "density" not in data:
         begins_at_zero = "t" in data.indexes and data.sizes["t"] and data["t"].values[0] == 0
         has_extra_node = begins_at_zero and data.sizes.get("t_mid") != data.sizes["t"]
@@ -45,7 +45,7 @@ def _between(values: Array, axis: int, wraps: bool = False) -> Array:
 
 
 def _staggered(name: str, variable: xr.DataArray, grid: Grid, notes: list[str]) -> Array:
-    """Moves a flux, a velocity or a source to its place, by its dimensions' names and sizes."""
+    """This moves a flux, a velocity or a source to its place, by its dimensions."""
     wanted = flow_dimensions(grid).get(
         f"flux_{name[-1]}", ("observation", "t_mid", *grid.axis_names)
     )
@@ -60,14 +60,19 @@ def _staggered(name: str, variable: xr.DataArray, grid: Grid, notes: list[str]) 
         notes.append(f"{name} is averaged from the time nodes to the steps between them")
         earlier = [] if values.shape[1] > grid.steps else [values[:, :1]]
         values = _between(np.concatenate([*earlier, values], axis=1), 1)
-    expected, hint = grid.shapes[0], ""
-    for axis in (axis for axis, dimension in enumerate(wanted) if dimension.endswith("_face")):
-        cells, wraps, expected = grid.cells[axis - 2], grid.wraps[axis - 2], grid.shapes[axis - 1]
+    expected = grid.shapes[0]
+    hint = ""
+    if name != "source":
+        axis = wanted.index(f"{name[-1]}_face")
+        cells = grid.cells[axis - 2]
+        wraps = grid.wraps[axis - 2]
+        expected = grid.shapes[axis - 1]
         if order[axis] != wanted[axis]:
             notes.append(f"{name} is averaged from the cell centres to the faces")
             values = _between(values, axis, wraps)
         elif values.shape[axis] == cells + 1:
-            notes += [] if wraps else [f"{name} through the outer walls is left out"]
+            if not wraps:
+                notes.append(f"{name} through the outer walls is left out")
             values = values[along(axis, slice(1, None if wraps else -1))]
         elif (
             wraps
@@ -90,7 +95,7 @@ def _begins_at_seam(faces: xr.DataArray, grid: Grid, axis: int) -> bool:
 
 
 def density_at_faces(data: xr.Dataset, grid: Grid, axis: int) -> Array:
-    """At the times of the flux."""
+    """This interpolates the density to the places and times of a flux."""
     first = read_number(data, "mass_factor", 1.0) * data["initial_density"]
     first = first.expand_dims(t=1).drop_vars("t", errors="ignore")
     both = xr.concat([first, data["density"].drop_vars("t")], "t")
@@ -102,8 +107,9 @@ def density_at_faces(data: xr.Dataset, grid: Grid, axis: int) -> Array:
 
 
 def _own_or(data: xr.Dataset, name: str, grid: Grid) -> Any:
-    """A staggered coordinate as it was given, if that is the grid's up to rounding."""
-    exact, given = grid.coordinates()[name], data[name].variable if name in data.coords else None
+    """A staggered coordinate stays as it was given, if that is the grid's up to rounding."""
+    exact = grid.coordinates()[name]
+    given = data[name].variable if name in data.coords else None
     if given is None or given.shape != exact.shape or given.dtype.kind not in "fiu":
         return exact
     return given if np.allclose(given, exact, 0, 1e-3 * min(grid.dt, *grid.spacing)) else exact
@@ -118,14 +124,15 @@ def _with_numbers_as_attributes(data: xr.Dataset) -> xr.Dataset:
 
 
 def has_descending_axis(given: xr.Dataset, grid: Grid) -> bool:
-    """If so, `tidied` reverses it, and an array with no coordinates could be meant either way."""
+    """`tidied` reverses such an axis, so an array with no coordinates could run either way."""
     axes = [index for name, index in given.indexes.items() if str(name).lower() in grid.axis_names]
     return not all(axis.is_monotonic_increasing for axis in axes)
 
 
 def warn_of(notes: list[str]) -> None:
-    for note in dict.fromkeys(note for note in notes if note.startswith("warning: ")):
-        warnings.warn(note.removeprefix("warning: "), stacklevel=3)
+    for note in dict.fromkeys(notes):
+        if note.startswith("warning: "):
+            warnings.warn(note.removeprefix("warning: "), stacklevel=3)
 
 
 def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
@@ -133,7 +140,8 @@ def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
     if not isinstance(data, xr.Dataset):
         raise InputError(f"expected an xarray Dataset, not {type(data).__name__}; see imfg.convert")
     if notes is None:
-        data = tidied(data, notes := [])
+        notes = []
+        data = tidied(data, notes)
         warn_of(notes)
         return data
     names = standard_names({*data.variables, *data.dims})

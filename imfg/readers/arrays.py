@@ -153,7 +153,11 @@ def as_dataset(
             f"density: this variable is missing; there are {', '.join(list(arrays)[:20])}. "
             "Say which it is with --columns density=NAME"
         )
-    told = {name: np.squeeze(arrays[name]) for name in GAME_ATTRIBUTES if name in arrays}
+    told = {
+        name: np.squeeze(arrays[name])
+        for name in (*GAME_ATTRIBUTES, "start_time")
+        if name in arrays
+    }
     readings = []
     for data in _readings(fields, coordinates):
         own_notes = [f"the arrays' axes are read as ({', '.join(map(str, data['density'].dims))})"]

@@ -91,7 +91,7 @@ def from_grid(content: xr.Dataset, options: Settings, notes: list[str]) -> xr.Da
         if name in data and "observation" not in data[name].dims:
             data[name] = data[name].expand_dims(observation=data.sizes.get("observation", 1))
     data = data.transpose(*DIMENSIONS, ..., missing_dims="ignore")
-    kept = [*GAME_ATTRIBUTES, "measured"]
+    kept = [*GAME_ATTRIBUTES, "measured", "start_time"]
     if "track_size" in data:
         kept += ["featureType", "people", "smoothing", "floor"]
     data.attrs = {name: data.attrs[name] for name in kept if name in data.attrs}

@@ -42,7 +42,9 @@ def test_uneven_centres_are_refused(x):
 
 def test_rounded_times_keep_their_steps():
     data = still(np.arange(5)).assign_coords(t=(np.arange(4) / 30).round(3))
-    np.testing.assert_allclose(imfg.convert(data)["t"], np.arange(1, 4) / 30, atol=3e-4)
+    times = imfg.convert(data)["t"].values
+    np.testing.assert_allclose(times, np.arange(1, 4) / 30, atol=3e-4)
+    assert times[1] == pytest.approx(2 * times[0], 1e-12)
 
 
 FIELDS = {

@@ -71,6 +71,12 @@ def test_times_that_count_from_no_date(clean):
     assert_same_crowd(imfg.convert(restated(clean, t=("min since the start", 1 / 60))), clean)
 
 
+def test_the_start_time_is_converted_with_the_times(clean):
+    data = restated(clean, t=("min", 1 / 60))
+    late = data.assign_coords(t=data["t"].copy(data=data["t"] + 2)).drop_vars("t_mid")
+    assert imfg.convert(late.assign_attrs(start_time=2)).attrs["start_time"] == 120
+
+
 def test_units_that_agree_are_kept_with_the_weights_that_depend_on_them():
     game = smooth_game()
     for name, unit in (("x", "cm"), ("y", "centimetre"), ("t", "min")):
