@@ -1,7 +1,6 @@
 """The open faces of a grid at one time: those between two cells that are no wall."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -19,11 +18,13 @@ class Faces:
     """They are numbered as in a flow, axis by axis, with the closed ones left out."""
 
     def __init__(self, grid: Grid, is_open: Mask | None = None) -> None:
-        self.grid, self._shapes = grid, [shape[1:] for shape in grid.shapes[1:]]
+        self.grid = grid
+        self._shapes = [shape[1:] for shape in grid.shapes[1:]]
         axes = np.repeat(range(grid.dimension), [math.prod(shape) for shape in self._shapes])
         beside = self._of_all([[1.0, 1.0]] * grid.dimension)
         self.is_open = beside @ grid.is_wall.ravel() == 0 if is_open is None else is_open
-        self.axes, self.count = axes[self.is_open], int(self.is_open.sum())
+        self.axes = axes[self.is_open]
+        self.count = int(self.is_open.sum())
 
     def _of_all(self, weights: list[list[float]]) -> Matrix:
         grid = self.grid
@@ -90,13 +91,16 @@ class Faces:
         """(axis, face), counted in cells from the lower corner."""
         return self._all_positions[:, self.is_open]
 
+    @property
+    def corner_counts(self) -> list[int]:
+        """Each axis has this many distinct corners of cells."""
+        axes = zip(self.grid.cells, self.grid.wraps, strict=True)
+        return [count if wraps else count + 1 for count, wraps in axes]
+
     @cached_property
     def _corners(self) -> Indices:
         """In 2D, the number of each corner of a cell, as (y, x). Across a seam it is the same."""
-        counts = [
-            n + (not wraps) for n, wraps in zip(self.grid.cells, self.grid.wraps, strict=True)
-        ]
-        numbers = np.arange(math.prod(counts)).reshape(counts)
+        numbers = np.arange(math.prod(self.corner_counts)).reshape(self.corner_counts)
         return np.pad(numbers, [(0, int(wraps)) for wraps in self.grid.wraps], "wrap")
 
     @cached_property
@@ -115,9 +119,12 @@ class Faces:
 
         Corners that a wall joins share one value, and one such value is held at zero.
         """
-        corners, joined = self._corners, [self._all_ends[:, ~self.is_open]]
+        corners = self._corners
+        joined = [self._all_ends[:, ~self.is_open]]
         for axis, wraps in enumerate(self.grid.wraps):
-            for side in () if wraps else (0, -1):
+            if wraps:
+                continue
+            for side in (0, -1):
                 line = corners[along(axis, side)]
                 joined.append(np.array([line[:-1], line[1:]]))
         pairs = np.hstack([np.zeros((2, 0), int), *joined])
@@ -130,16 +137,50 @@ class Faces:
         return curl[:, np.flatnonzero(np.diff(curl.indptr))[1:]].tocsr()
 
 
-@dataclass(frozen=True, eq=False)
 class CellMap:
     """A cell's local values are `now` times M at their time, plus `earlier` times M one before.
 
-    Rows are (value, cell), and columns are the faces. A row past the last cell is the first's.
+    M is the flux integrated over time. Rows are (value, cell), and columns are the faces. A row
+    past the last cell is the first's.
     """
 
-    faces: Faces
-    now: Matrix
-    earlier: Matrix
+    def __init__(self, faces: Faces) -> None:
+        self.faces = faces
+
+    @property
+    def now(self) -> Matrix:
+        return self._both[0]
+
+    @property
+    def earlier(self) -> Matrix:
+        return self._both[1]
+
+    @cached_property
+    def _both(self) -> tuple[Matrix, Matrix]:
+        faces, grid = self.faces, self.faces.grid
+        density = faces.gradient.T
+        flux = faces.means / grid.dt
+        now = [density, density / 2, flux]
+        earlier = [0 * density, density / 2, -flux]
+        if grid.has_slopes:
+            slopes = faces.slopes @ density
+            now += [grid.implicitness * slopes, faces.roughness @ density]
+            earlier += [(1 - grid.implicitness) * slopes, 0 * density]
+        both = scipy.sparse.vstack(now, format="csr"), scipy.sparse.vstack(earlier, format="csr")
+        return both if faces.hidden_vortex is None else self._pinned(*both)
+
+    def _pinned(self, now: Matrix, earlier: Matrix) -> tuple[Matrix, Matrix]:
+        """One more cell sees the first face's flux alone.
+
+        That picks one of the solutions which differ by the hidden vortex, and changes nothing else.
+        """
+        sparse, grid = scipy.sparse, self.faces.grid
+        count = math.prod(grid.cells)
+        one_more = sparse.eye_array(count + 1, count)
+        spaced = sparse.kron(sparse.eye_array(grid.local_count), one_more, format="csr")
+        place = [grid.fluxes.start * (count + 1) + count], [0]
+        pin = sparse.csr_array(([1 / grid.dt], place), (spaced.shape[0], self.faces.count))
+        return spaced @ now + pin, spaced @ earlier - pin
 
 
 @lru_cache(maxsize=4)
@@ -148,20 +189,29 @@ def faces_of(grid: Grid) -> Faces:
 
 
 @lru_cache(maxsize=4)
+def cell_map_of(grid: Grid) -> CellMap:
+    return CellMap(faces_of(grid))
+
+
+@lru_cache(maxsize=4)
 def local_values_adjoint(grid: Grid) -> Matrix:
-    """`Grid.local_values_adjoint` as a matrix."""
-    sparse, shape, count = scipy.sparse, grid.shapes[0], math.prod(grid.cells)
-    in_time = (sparse.eye_array(grid.steps) + sparse.eye_array(grid.steps, k=1)) / 2
+    """This matrix does what `Grid.local_values_adjoint` does."""
+    sparse = scipy.sparse
+    count = math.prod(grid.cells)
+    same_time = sparse.eye_array(grid.steps)
+    in_time = (same_time + sparse.eye_array(grid.steps, k=1)) / 2
     to_nodes = sparse.kron(in_time, sparse.eye_array(count))
-    to_faces = [stencil(shape, a, [0.5, 0.5], wraps) for a, wraps in enumerate(grid.wraps, 1)]
     to_density = sparse.hstack([sparse.eye_array(grid.centre_count), to_nodes])
+    to_faces = [
+        stencil(grid.shapes[0], axis, [0.5, 0.5], wraps) for axis, wraps in enumerate(grid.wraps, 1)
+    ]
     matrix = sparse.csr_array(sparse.block_diag([to_density, *to_faces], format="csr"))
     if not grid.has_slopes:
         return matrix
-    faces, same = faces_of(grid), sparse.eye_array(grid.steps)
-    diffusing = grid.lead * same + (1 - grid.lead) * in_time
+    faces = faces_of(grid)
+    diffusing = grid.lead * same_time + (1 - grid.lead) * in_time
     slopes = (faces.slopes[n * count : (n + 1) * count] for n in range(grid.dimension))
-    blocks = [*(sparse.kron(diffusing, s.T) for s in slopes), sparse.kron(same, faces.roughness)]
-    columns = sparse.hstack(blocks, format="csr")
+    blocks = [sparse.kron(diffusing, slope.T) for slope in slopes]
+    columns = sparse.hstack([*blocks, sparse.kron(same_time, faces.roughness)], format="csr")
     columns.resize((matrix.shape[0], columns.shape[1]))
     return sparse.hstack([matrix, columns], format="csr")

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from imfg.faces import CellMap, faces_of
+from imfg.faces import CellMap, cell_map_of, faces_of
 from imfg.grid import Array, Grid
 from imfg.stencils import Matrix
 
@@ -51,7 +51,7 @@ class Continuity:
     @property
     def cell_basis(self) -> CellMap:
         """Z, followed by the map to each cell's local values."""
-        return _cell_basis(self.grid)
+        return cell_map_of(self.grid)
 
     def without_hidden_vortex(self, rows: Array) -> Array:
         """Of rows (face, t). No cost sees that vortex, so the equilibrium is the one without it."""
@@ -76,7 +76,8 @@ class ClosedBox(Continuity):
 
     def multiplier(self, right_side: Array) -> Array:
         """The φ with A A* φ = right_side. A A* is a sum of second differences."""
-        grid, space = self.grid, range(1, right_side.ndim)
+        grid = self.grid
+        space = range(1, right_side.ndim)
         halves = np.arange(grid.steps) + 0.5
         angles = np.pi * halves / (grid.steps + 0.5)
         time_modes = np.cos(np.outer(halves, angles)) * math.sqrt(2 / (grid.steps + 0.5))
@@ -98,7 +99,9 @@ class ClosedBox(Continuity):
 
 
 def continuity_on(grid: Grid, start: Array, source: Array | None) -> Continuity:
-    return (Continuity if grid.periodic or grid.packed_wall else ClosedBox)(grid, start, source)
+    if grid.periodic or grid.packed_wall:
+        return Continuity(grid, start, source)
+    return ClosedBox(grid, start, source)
 
 
 def _times_rows(matrix: Matrix, rows: Array) -> Array:
@@ -131,25 +134,4 @@ def _basis(grid: Grid) -> Matrix:
     shape = len(grid.is_closed), faces.count * grid.steps
     basis = scipy.sparse.csc_array((values.ravel(), places.ravel(), starts), shape)
     basis.eliminate_zeros()
-    return basis
-
-
-@lru_cache(maxsize=4)
-def _cell_basis(grid: Grid) -> CellMap:
-    faces, sparse, count = faces_of(grid), scipy.sparse, math.prod(grid.cells)
-    density, flux = faces.gradient.T, faces.means / grid.dt
-    rows = [(density, 0 * density), (density / 2, density / 2), (flux, -flux)]
-    if grid.has_slopes:
-        slopes, share = faces.slopes @ density, grid.implicitness
-        rows += [(share * slopes, (1 - share) * slopes), (faces.roughness @ density, 0 * density)]
-    now, earlier = (sparse.vstack(column, format="csr") for column in zip(*rows, strict=True))
-    if faces.hidden_vortex is not None:
-        # One more cell sees the first face's flux alone. That picks one of the solutions which
-        # differ by the vortex, and changes nothing else.
-        spaced = sparse.kron(
-            sparse.eye_array(grid.local_count), sparse.eye_array(count + 1, count), format="csr"
-        )
-        place = [grid.fluxes.start * (count + 1) + count], [0]
-        pin = sparse.csr_array(([1 / grid.dt], place), (spaced.shape[0], faces.count))
-        now, earlier = spaced @ now + pin, spaced @ earlier - pin
-    return CellMap(faces, now, earlier)
+    return basis.tocsr()
