@@ -25,7 +25,8 @@ def measure() -> Iterator[Line]:
     with plot.style():
         figure, ((left, right),) = plot.panels(1, 2, 4.2, 3.2)
         for name, (run, sides) in _SOLVERS.items():
-            sizes, runs = _STEPS * np.square(sides), [run(side) for side in sides]
+            sizes = _STEPS * np.square(sides)
+            runs = [run(side) for side in sides]
             seconds = [one.seconds for one in runs]
             left.loglog(sizes, seconds, "o-")
             right.loglog(sizes, [one.gigabytes for one in runs], "o-", label=name)

@@ -12,7 +12,7 @@ from imfg.api.noise import add_noise
 
 
 def _many_crowds(count: int) -> xr.Dataset:
-    """Noisy copies of one crowd in 1D."""
+    """The crowds are noisy copies of one in 1D."""
     axes = {"t": np.arange(1, 9) / 8, "x": np.arange(-15.5, 16) / 32}
     game = xr.Dataset(coords=axes, attrs={"entropy_weight": 0.1, "terminal_weight": 1})
     for name, centre in (("initial_density", -0.25), ("target_density", 0.25)):
@@ -26,7 +26,9 @@ def _many_crowds(count: int) -> xr.Dataset:
 
 
 def measure() -> Iterator[Line]:
-    small, factored, large = solved(64, 16), solved(64, 16, linear_solver="factor"), solved(128, 32)
+    small = solved(64, 16)
+    factored = solved(64, 16, linear_solver="factor")
+    large = solved(128, 32)
     yield (
         "newton, 64x64x16",
         f"{small}; {factored.seconds / small.seconds:.1f}x faster than the factor",

@@ -21,7 +21,10 @@ import imfg
 from benchmarks.timing import Line
 from imfg.grid import Array
 
-CELLS, STEPS, ENTROPY_WEIGHT, RESIDUAL = 64, 16, 0.1, 1e-7
+CELLS = 64
+STEPS = 16
+ENTROPY_WEIGHT = 0.1
+RESIDUAL = 1e-7
 _MOST_ITERATIONS = 60  # of the policy iteration
 
 
@@ -46,7 +49,8 @@ def game(diffusion: float, cells: int = CELLS) -> xr.Dataset:
 
     start = 0.2 + bump(0.3, 0.5, 2)
     data["initial_density"] = start / start.mean()
-    data["obstacle"], data["terminal_cost"] = 0.5 * bump(0.5, 0.55, 3), -0.2 * bump(0.7, 0.5, 1)
+    data["obstacle"] = 0.5 * bump(0.5, 0.55, 3)
+    data["terminal_cost"] = -0.2 * bump(0.7, 0.5, 1)
     told = {"entropy_weight": ENTROPY_WEIGHT, "periodic": "x y", "quadrature": "trapezoid"}
     return data.assign_attrs(told, diffusion=diffusion)
 
@@ -54,12 +58,13 @@ def game(diffusion: float, cells: int = CELLS) -> xr.Dataset:
 def ours(data: xr.Dataset) -> Run:
     began = time.process_time()
     crowd = imfg.forward(data, tolerance=RESIDUAL).isel(observation=0)
-    seconds, last = time.process_time() - began, crowd["density"].values[-1]
+    seconds = time.process_time() - began
+    last = crowd["density"].values[-1]
     return Run(seconds, int(crowd["iterations"]), float(crowd["stationarity"]), last)
 
 
 def theirs(data: xr.Dataset) -> Run:
-    """Its default iteration, stopped once the residuals of both its equations are small enough."""
+    """Its default iteration is stopped once both its equations have small enough residuals."""
     base: Any = import_module("mfgsolver.base").MfgBase2D
     start, end, obstacle = (
         data[name].values.ravel() for name in ("initial_density", "terminal_cost", "obstacle")
@@ -94,7 +99,8 @@ def theirs(data: xr.Dataset) -> Run:
     ):
         peer = Peer(nv=data.attrs["diffusion"], Nx=data.sizes["x"], Nt=STEPS)
         peer.solve(maxit=_MOST_ITERATIONS)
-    seconds, last = time.process_time() - began, peer.M[-1].reshape(data["obstacle"].shape)
+    seconds = time.process_time() - began
+    last = peer.M[-1].reshape(data["obstacle"].shape)
     return Run(seconds, len(peer.residual_FP_history), residual(peer), last)
 
 

@@ -33,12 +33,12 @@ class Faces:
 
     @cached_property
     def gradient(self) -> Matrix:
-        """G, from the cells to the faces. The divergence is −Gᵀ."""
+        """The gradient G maps the cells to the faces. The divergence is −Gᵀ."""
         return self._of_all([[-1 / h, 1 / h] for h in self.grid.spacing])[self.is_open]
 
     @cached_property
     def means(self) -> Matrix:
-        """I, from the faces to (axis, cell): the mean of a cell's two faces along that axis."""
+        """I maps the faces to (axis, cell), as the mean of a cell's two faces along that axis."""
         halves = self._of_all([[0.5, 0.5]] * self.grid.dimension)[self.is_open].T
         by_axis = [halves.multiply(self.axes == axis) for axis in range(self.grid.dimension)]
         means = scipy.sparse.vstack(by_axis, format="csr")
@@ -47,28 +47,28 @@ class Faces:
 
     @cached_property
     def slopes(self) -> Matrix:
-        """I G, from the cells to (axis, cell)."""
+        """I G maps the cells to (axis, cell)."""
         return self.means @ self.gradient
 
     @cached_property
     def roughness(self) -> Matrix:
-        """Σ h ∂² / 2, on the cells."""
+        """The roughness is Σ h ∂² / 2, on the cells."""
         halves = scipy.sparse.diags_array(np.array(self.grid.spacing)[self.axes] / 2)
         return -self.gradient.T @ halves @ self.gradient
 
     @cached_property
     def rooms(self) -> Indices:
-        """For each cell, a number that it shares with all the cells that one can walk to."""
+        """Each cell has a number, which it shares with all the cells that one can walk to."""
         joined = self.gradient.T @ self.gradient
         return scipy.sparse.csgraph.connected_components(joined, directed=False)[1]
 
     def room_totals(self, values: Array) -> NDArray[Any]:
-        """For each cell, the sum of the values over its room."""
+        """Each cell gets the sum of the values over its room."""
         return np.bincount(self.rooms, values.ravel())[self.rooms].reshape(self.grid.cells)
 
     @cached_property
     def hidden_vortex(self) -> Array | None:
-        """A flux of length 1 with no divergence and no mean in any cell, if the grid has one.
+        """Some grids have a flux with no divergence and no mean in any cell. Its length here is 1.
 
         It alternates like a checkerboard, so it needs two even periodic axes, and no wall.
         """
@@ -88,7 +88,7 @@ class Faces:
 
     @property
     def positions(self) -> Array:
-        """(axis, face), counted in cells from the lower corner."""
+        """The positions are (axis, face), counted in cells from the lower corner."""
         return self._all_positions[:, self.is_open]
 
     @property
@@ -99,7 +99,7 @@ class Faces:
 
     @cached_property
     def _corners(self) -> Indices:
-        """In 2D, the number of each corner of a cell, as (y, x). Across a seam it is the same."""
+        """In 2D, each corner of a cell has a number, as (y, x). Across a seam it is the same."""
         numbers = np.arange(math.prod(self.corner_counts)).reshape(self.corner_counts)
         return np.pad(numbers, [(0, int(wraps)) for wraps in self.grid.wraps], "wrap")
 
@@ -110,12 +110,12 @@ class Faces:
 
     @property
     def ends(self) -> Indices:
-        """(end, face): the corners between which each face lies, in 2D."""
+        """In 2D, each face lies between these two corners, as (end, face)."""
         return self._all_ends[:, self.is_open]
 
     @cached_property
     def curl(self) -> Matrix:
-        """From a stream function on the corners to a flux with no divergence, in 2D.
+        """In 2D, the curl maps a stream function on the corners to a flux with no divergence.
 
         Corners that a wall joins share one value, and one such value is held at zero.
         """
@@ -157,7 +157,8 @@ class CellMap:
 
     @cached_property
     def _both(self) -> tuple[Matrix, Matrix]:
-        faces, grid = self.faces, self.faces.grid
+        faces = self.faces
+        grid = self.faces.grid
         density = faces.gradient.T
         flux = faces.means / grid.dt
         now = [density, density / 2, flux]
@@ -174,7 +175,8 @@ class CellMap:
 
         That picks one of the solutions which differ by the hidden vortex, and changes nothing else.
         """
-        sparse, grid = scipy.sparse, self.faces.grid
+        sparse = scipy.sparse
+        grid = self.faces.grid
         count = math.prod(grid.cells)
         one_more = sparse.eye_array(count + 1, count)
         spaced = sparse.kron(sparse.eye_array(grid.local_count), one_more, format="csr")

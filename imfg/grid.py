@@ -22,7 +22,7 @@ NODE, CENTRE = 0, 1  # the first entries of `Grid.local_values`
 _FIRST, _LAST = slice(1), slice(-1, None)
 _BUT_FIRST, _BUT_LAST = slice(1, None), slice(-1)
 _FEWEST_TO_HALVE = 8  # cells along an axis; fewer than four would not show a crowd's shape
-_USUAL_JOURNEY = 0.3  # of the domain's length, as in the paper's games
+_USUAL_JOURNEY = 0.3  # of the domain's length; a guess that only sets a scale
 
 
 def along(axis: int, part: slice | int) -> tuple[slice | int, ...]:

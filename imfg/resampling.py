@@ -9,6 +9,8 @@ import scipy
 from imfg.grid import Array, Grid, halved_cells
 from imfg.stencils import Matrix
 
+_ROUNDING = 1e-9  # of a cell; cells that overlap by less only touch
+
 
 def halved(grid: Grid) -> Grid:
     """The grid must have no wall."""
@@ -16,7 +18,10 @@ def halved(grid: Grid) -> Grid:
 
 
 def interpolation(axes: Sequence[Array], points: Array) -> Matrix:
-    """From flattened values on a lattice to those at (point, axis), linearly. The ends run on."""
+    """This matrix interpolates linearly from flattened values on a lattice to (point, axis).
+
+    The ends run on.
+    """
     orders = [np.argsort(axis) for axis in axes]
     knots = tuple(np.pad(axis[order], 1, "edge") for axis, order in zip(axes, orders, strict=True))
     matrix = scipy.interpolate.NdBSpline.design_matrix(points, knots, 1)
@@ -28,7 +33,10 @@ def interpolation(axes: Sequence[Array], points: Array) -> Matrix:
 
 
 def _interpolated(values: Array, axis: int, old: Array, new: Array, wraps: bool) -> Array:
-    """Linearly, between places from 0 to 1. Beyond the outermost ones it is constant, or wraps."""
+    """The interpolation is linear, between places from 0 to 1.
+
+    Beyond the outermost ones it is constant, or wraps.
+    """
     weights = [np.interp(new, old, unit, period=1 if wraps else None) for unit in np.eye(len(old))]
     moved = np.moveaxis(values, axis, -1)
     product = moved.reshape(-1, len(old)) @ scipy.sparse.csr_array(np.array(weights))
@@ -36,11 +44,13 @@ def _interpolated(values: Array, axis: int, old: Array, new: Array, wraps: bool)
 
 
 def _averaged(values: Array, axis: int, count: int) -> Array:
-    """The mean over each new cell. It is NaN where that cell overlaps one that is."""
+    """Each new cell gets its mean. It is NaN where that cell overlaps one that is."""
     old, new = np.linspace(0, 1, values.shape[axis] + 1), np.linspace(0, 1, count + 1)
     overlaps = count * np.diff(np.clip(old[:, None], new[:-1], new[1:]), axis=0)
     moved = np.moveaxis(values, axis, -1)
-    product = moved.reshape(-1, len(old) - 1) @ scipy.sparse.csr_array(overlaps * (overlaps > 1e-9))
+    product = moved.reshape(-1, len(old) - 1) @ scipy.sparse.csr_array(
+        overlaps * (overlaps > _ROUNDING)
+    )
     return np.moveaxis(product.reshape(*moved.shape[:-1], count), -1, axis)
 
 
@@ -52,7 +62,10 @@ def _along(values: Array, axis: int, count: int, wraps: bool) -> Array:
 
 
 def field_on(grid: Grid, values: Array) -> Array:
-    """Means if the grid is coarser, and else interpolated. The cells are the last axes."""
+    """A field is averaged if the grid is coarser, and else interpolated.
+
+    The cells are the last axes.
+    """
     for axis, (count, wraps) in enumerate(
         zip(grid.cells, grid.wraps, strict=True), -grid.dimension
     ):
@@ -70,7 +83,7 @@ def flow_on(grid: Grid, origin: Grid, flow: Array) -> Array:
             if axis == own:
                 old, new = (np.linspace(0, 1, n + 1) for n in (origin.cells[axis - 1], count))
                 flux = origin.with_outer_faces(flux, axis - 1)
-                flux = _interpolated(flux, axis, old, new[1 : count + wraps], False)
+                flux = _interpolated(flux, axis, old, new[1:] if wraps else new[1:-1], False)
             else:
                 flux = _along(flux, axis, count, wraps)
         parts.append(flux)

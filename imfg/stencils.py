@@ -13,7 +13,7 @@ Matrix = Any  # a SciPy sparse array
 
 
 def product_of_axes(factors: Sequence[Matrix]) -> Matrix:
-    """Applies each factor along its own axis."""
+    """The product applies each factor along its own axis."""
     return scipy.sparse.csr_array(
         reduce(lambda a, b: scipy.sparse.kron(a, b, format="csr"), factors)
     )
@@ -22,8 +22,9 @@ def product_of_axes(factors: Sequence[Matrix]) -> Matrix:
 def stencil(
     shape: Sequence[int], axis: int, weights: Sequence[float], wraps: bool = False
 ) -> Matrix:
-    """Combines neighbours along one axis, wherever all of them exist."""
-    factors, count = [scipy.sparse.eye_array(n) for n in shape], shape[axis]
+    """A stencil combines neighbours along one axis, wherever all of them exist."""
+    factors = [scipy.sparse.eye_array(n) for n in shape]
+    count = shape[axis]
     rows = np.arange(count if wraps else max(count - len(weights) + 1, 0))
     columns = (rows[:, None] + np.arange(len(weights))).ravel() % max(count, 1)
     entries = np.tile(weights, len(rows)), (rows.repeat(len(weights)), columns)
@@ -32,8 +33,9 @@ def stencil(
 
 
 def times_field(factors: Array, cells: int) -> Matrix:
-    """The matrix from a field on the cells to factors * field. The cells are the last axes."""
-    columns, starts = np.arange(factors.size) % cells, np.arange(factors.size + 1)
+    """This matrix maps a field on the cells to factors * field. The cells are the last axes."""
+    columns = np.arange(factors.size) % cells
+    starts = np.arange(factors.size + 1)
     matrix = scipy.sparse.csr_array((factors.flatten(), columns, starts), (factors.size, cells))
     matrix.eliminate_zeros()
     return matrix

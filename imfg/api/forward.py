@@ -45,7 +45,7 @@ def forward(
     progress: bool = False,
     **settings: Any,
 ) -> xr.Dataset:
-    """Return the game with its equilibrium density and flux, for each of its observations."""
+    """This solves the game, and returns it with each observation's equilibrium density and flux."""
     if isinstance(game, xr.Dataset):
         refuse_map_of_routes(game)
     game = tidied(game).drop_vars("damping", errors="ignore")
@@ -75,7 +75,7 @@ def forward(
 
 
 def _doubts(game: Game) -> Iterator[str]:
-    """Say in what ways the game may not be what the user has in mind."""
+    """Each doubt is a way in which the game may not be what the user has in mind."""
     for term in game.terms:
         if concavity := term.concavity():
             yield f"{concavity}, so the game may have other equilibria"
@@ -88,7 +88,7 @@ def _doubts(game: Game) -> Iterator[str]:
 
 
 def _with_fields_as_given(crowd: xr.Dataset, game: xr.Dataset) -> xr.Dataset:
-    """Put back the user's own tables, and the fields that the solver left out as neutral."""
+    """The crowd gets back the user's own tables, and the fields that were left out as neutral."""
     for name, parameter in PARAMETERS.items():
         if name not in game:
             continue
@@ -101,7 +101,7 @@ def _with_fields_as_given(crowd: xr.Dataset, game: xr.Dataset) -> xr.Dataset:
 
 
 def _with_sign_in_status(game: Game, solution: Solution) -> Solution:
-    """Do not call a negative density solved. The quadrature `centres` allows one."""
+    """A negative density does not count as solved. The quadrature `centres` allows one."""
     density = game.grid.split(solution.flow)[0]
     if solution.status in _SOLVED and density.min() < _NEGATIVE * game.mean_density:
         return replace(solution, status=Status.NEGATIVE_DENSITY)
@@ -116,7 +116,7 @@ def solved(
     threads: int = 1,
     label: str | None = None,
 ) -> xr.Dataset:
-    """Solve each game, and return the crowds on the coordinates of `origin`."""
+    """Each game is solved, and the crowds come back on the coordinates of `origin`."""
     solver = methods.load(methods.FORWARD, method)
     settings = complete(method, settings)
     check_solver(method, Size.of(games[0].grid, len(games)), settings)

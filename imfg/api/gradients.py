@@ -34,14 +34,17 @@ _ACCURACY = 1e-12  # of an equilibrium
 
 
 def _reading(data: xr.Dataset, one: Parameter, grid: Grid) -> Matrix:
-    """From the user's flattened values to the parameter's. A table in the data keeps its points."""
+    """This matrix maps the user's flattened values to the parameter's.
+
+    A table in the data keeps its points.
+    """
     if one.is_local or not one.dimensions(grid) or one.name not in data:
         return scipy.sparse.eye_array(one.neutral(grid).size, format="csr")
     return table_reading(data, one.name, one, grid)
 
 
 def _shape(data: xr.Dataset, one: Parameter, grid: Grid) -> tuple[int, ...]:
-    """Of one entry of those values."""
+    """One entry of those values has this shape."""
     is_own = one.name in data and not one.is_local
     return tuple(data.sizes[d] for d in one.dimensions(grid)) if is_own else one.support(grid).cells
 
@@ -54,10 +57,13 @@ class _Misfit:
         known = {one.name: one.neutral(grid) for one in unknowns}
         problem = inverse_problem(data, grid, known, interaction)
         for name in problem.assumed:
-            is_guessed = name == "entropy_weight"
-            told = f"{name} is {problem.games[0].entropy_weight:.3g}" * is_guessed
-            warnings.warn(f"assumed: {told or EXPLANATIONS[name]}", stacklevel=3)
-        self._problem, self._sensor = problem, Sensor(problem)
+            if name == "entropy_weight":
+                told = f"{name} is {problem.games[0].entropy_weight:.3g}"
+            else:
+                told = EXPLANATIONS[name]
+            warnings.warn(f"assumed: {told}", stacklevel=3)
+        self._problem = problem
+        self._sensor = Sensor(problem)
         self._reading = scipy.sparse.block_diag([_reading(data, u, grid) for u in unknowns], "csr")
         self._flows: dict[int, Array] = {}
         shapes = [(len(u.variables(grid.dimension)), *_shape(data, u, grid)) for u in unknowns]
@@ -69,7 +75,8 @@ class _Misfit:
     def _games(self, array: Array) -> list[Game]:
         if array.size != self._reading.shape[1] or not np.isfinite(array).all():
             raise InputError(f"expected finite values for {self._expected}; got {array.shape}")
-        games, values = self._problem.games, self._reading @ array.ravel()
+        games = self._problem.games
+        values = self._reading @ array.ravel()
         for one in self._problem.unknowns:
             shape = one.neutral(self._problem.grid).shape
             own, values = np.split(values, [np.prod(shape)])
@@ -79,14 +86,16 @@ class _Misfit:
         return games
 
     def _solved(self, observation: int, game: Game) -> Equilibrium:
-        """From the last call's equilibrium, unless that is too far away."""
+        """The solve starts from the last call's equilibrium, unless that is too far away."""
         found = Equilibrium.near(game, self._flows.get(observation), _ACCURACY)
         self._flows[observation] = found.point.flow
         # The last steps reused an old Hessian. One with a fresh one gives the remaining digits.
         return Equilibrium(found.newton, next(found.newton.steps(found.point))[0])
 
     def __call__(self, values: ArrayLike) -> tuple[float, Array]:
-        array, problem, sensor = np.asarray(values, float), self._problem, self._sensor
+        array = np.asarray(values, float)
+        problem = self._problem
+        sensor = self._sensor
         has_value = problem.initial_values is not None
         equilibria = [self._solved(*item) for item in enumerate(self._games(array))]
         predicted = np.array([one.prediction(has_value) for one in equilibria])
@@ -104,7 +113,7 @@ class _Misfit:
 def misfit(
     observation: xr.Dataset, unknown: str | Sequence[str], *, interaction: UsersCost | None = None
 ) -> _Misfit:
-    """A function from the unknown's values to (misfit, gradient), for `minimize(..., jac=True)`.
+    """The misfit maps the unknown's values to (misfit, gradient), for `minimize(..., jac=True)`.
 
     The misfit is the paper's: half the integral of the squared error, over all that was observed.
     The values are in the order (entry, y, x), in any shape, and the gradient has that shape too.
@@ -113,13 +122,17 @@ def misfit(
 
 
 def _cotangents(cotangent: Mapping[Any, Any], crowd: xr.Dataset, grid: Grid) -> list[Array]:
-    dimensions, parts = flow_dimensions(grid), []
+    dimensions = flow_dimensions(grid)
+    parts = []
     if not isinstance(cotangent, Mapping) or not cotangent.keys() & dimensions.keys():
         raise InputError(f"cotangent: expected a Dataset or a dict with {', '.join(dimensions)}")
-    for name in cotangent.keys() - dimensions.keys():
-        raise InputError(f"cotangent: {name!r} is not one of {', '.join(dimensions)}")
+    if strange := cotangent.keys() - dimensions.keys():
+        raise InputError(
+            f"cotangent: {min(strange, key=str)!r} is not one of {', '.join(dimensions)}"
+        )
     for name, order in dimensions.items():
-        like, given = crowd[name].transpose(*order), cotangent.get(name, 0.0)
+        like = crowd[name].transpose(*order)
+        given = cotangent.get(name, 0.0)
         try:
             if isinstance(given, xr.DataArray):
                 given = given.reindex_like(like).broadcast_like(like).transpose(*order)
@@ -132,7 +145,10 @@ def _cotangents(cotangent: Mapping[Any, Any], crowd: xr.Dataset, grid: Grid) -> 
 
 
 def _equilibrium_behind(game: Game, flow: Array) -> Equilibrium:
-    """Find again what `forward` solved. A transport's flow holds only some of its time steps."""
+    """This finds again what `forward` solved.
+
+    A transport's flow holds only some of its time steps.
+    """
     if not transport.is_transport(game):
         return Equilibrium.near(game, flow, _ACCURACY)
     run = newton.run(game, complete("newton", {}))
@@ -142,20 +158,22 @@ def _equilibrium_behind(game: Game, flow: Array) -> Equilibrium:
 def pullback(
     crowd: xr.Dataset, cotangent: Mapping[Any, Any], *, interaction: UsersCost | None = None
 ) -> xr.Dataset:
-    """A loss's gradient in the game's fields, from its gradient in the equilibrium.
+    """The pullback turns a loss's gradient in the equilibrium into that in the game's fields.
 
     `crowd` comes from `imfg.forward`. `cotangent` holds the loss's derivative in `density`,
     `flux_x` or `flux_y`. The result has the obstacle, the metric, and the game's other fields.
     """
     crowd = tidied(crowd)
     games = read_games(crowd, interaction)
-    grid, flows = games[0].grid, read_flows(crowd, games[0].grid)
+    grid = games[0].grid
+    flows = read_flows(crowd, games[0].grid)
     if not np.isfinite(flows).all():
         raise InputError("density: pullback needs an equilibrium, as imfg.forward returns it")
     shared = [one for one in (*PARAMETERS.values(), ENTROPY_WEIGHT) if one.is_in(games[0])]
     # A fixed end ties the two masses together, so neither density can change alone.
-    ends = [INITIAL_DENSITY, TARGET_DENSITY] * bool(np.isfinite(games[0].terminal_weight))
-    parameters, rows = shared + [one for one in ends if one.name in crowd], []
+    ends = [] if np.isinf(games[0].terminal_weight) else [INITIAL_DENSITY, TARGET_DENSITY]
+    parameters = shared + [one for one in ends if one.name in crowd]
+    rows = []
     for game, flow, slope in zip(games, flows, _cotangents(cotangent, crowd, grid), strict=True):
         equilibrium = _equilibrium_behind(game, flow)
         fine_slope = transport.at_times_of_adjoint(grid, equilibrium.newton.game.grid, slope)
@@ -167,7 +185,8 @@ def pullback(
         if one in ends:
             gradient[one.name] = ("observation", *dimensions), part.reshape(-1, *grid.cells)
             continue
-        names, total = one.variables(grid.dimension), part.sum(axis=0) @ _reading(crowd, one, grid)
+        names = one.variables(grid.dimension)
+        total = part.sum(axis=0) @ _reading(crowd, one, grid)
         for name, entry in zip(names, total.reshape(-1, *_shape(crowd, one, grid)), strict=True):
             gradient[name] = dimensions, entry
     return gradient.assign_coords(

@@ -15,7 +15,7 @@ _MATLAB_ORDER = ("initial_density", "density", "flux_y", "flux_x")
 
 
 class MatlabStream:
-    """The numbers that MATLAB draws after `rng(seed)`, placed as the paper's authors place them.
+    """These are the numbers that MATLAB draws after `rng(seed)`, placed as the paper's authors do.
 
     Their arrays are filled column by column: y runs fastest and downwards, then x, and then t.
     """
@@ -40,12 +40,15 @@ def add_noise(
     stream: str = "numpy",
     scale: str = "absolute",
 ) -> xr.Dataset:
-    """Adds level times a draw from the law, then floors densities. Level 0 does neither.
+    """This adds `level` times a draw from the law, and then floors the densities.
+
+    Level 0 does neither.
 
     The laws are `uniform`, U[-0.5, 0.5]; `normal`, N(0, 1); and `equivalent-normal`, N(0, 1/12).
     With the scale `rms`, the level is a share of each variable's root mean square.
     """
-    noisy, matlab = observation.copy(), MatlabStream(seed) if stream == "matlab" else None
+    noisy = observation.copy()
+    matlab = MatlabStream(seed) if stream == "matlab" else None
     if level == 0:
         return noisy
     generator = matlab.generator if matlab else np.random.default_rng(seed)
@@ -55,21 +58,24 @@ def add_noise(
         "equivalent-normal": partial(generator.normal, 0, 12**-0.5),
     }
     draw = laws[law]
-    order = *(_MATLAB_ORDER if matlab else _NUMPY_ORDER), *_FURTHER
-    for name in (name for name in order if name in noisy):
+    for name in (*(_MATLAB_ORDER if matlab else _NUMPY_ORDER), *_FURTHER):
+        if name not in noisy:
+            continue
         noise = matlab.fill(noisy[name], draw) if matlab else draw(size=noisy[name].shape)
+        if name == "initial_density" and not on_initial:
+            continue  # its draws are still taken, so that the later ones stay the same
         if matlab and name == "flux_y":
             noise = -noise  # theirs points down
-        if on_initial or name != "initial_density":
-            unit = np.sqrt(np.nanmean(noisy[name].values ** 2)) if scale == "rms" else 1.0
-            values = noisy[name].values + level * unit * noise
-            values = np.maximum(values, floor) if name.endswith("density") else values
-            noisy[name] = noisy[name].copy(data=values)
+        unit = np.sqrt(np.nanmean(noisy[name].values ** 2)) if scale == "rms" else 1.0
+        values = noisy[name].values + level * unit * noise
+        if name.endswith("density"):
+            values = np.maximum(values, floor)
+        noisy[name] = noisy[name].copy(data=values)
     return noisy
 
 
 def matlab_start(observation: xr.Dataset, seed: int, after_noise: bool) -> Array:
-    """A U[0, 1] obstacle from that stream, either at its beginning or where the noise ends."""
+    """The start is a U[0, 1] obstacle, from that stream's beginning or after the noise."""
     stream = MatlabStream(seed)
     if after_noise:
         stream.generator.random_sample(

@@ -30,15 +30,32 @@ from imfg.support.progress import progress
 from imfg.support.settings import Settings
 from imfg.support.solution import Solution, Status
 
-_NESTED_HEIGHT = 1e-4
-_THIN, _STRICTEST = 5e-3, 1e-5  # the first is a share of the mean density
+# A step's move is the root mean square of δρ / ρ over the crowd.
+_SMALL_MOVE = 1e-4  # no run ends after a larger one
+_CREEPING = 1e-7  # moves this small that no longer shrink only rearrange the empty cells
+_SETTLED = 1e-10  # moves this small that no longer shrink are rounding error
+_ROUNDING = 1e-13  # and these are, even while they shrink
+_SHRINKING = 0.7  # a move shrinks if it is less than this share of every earlier one
+
 _FORCING = 0.02  # an iterative solve may leave this share of a step undone
-_CREEPING = 1e-7  # steps this small that no longer shrink only rearrange the empty cells
-_SMALL_MOVE = 1e-4  # no run ends while a step changes the crowd by a larger share
-# A rough solve has found where the crowd goes once its barrier and its steps are this small.
-_ROUGH_HEIGHT, _ROUGH_MOVE, _MOST_ROUGH_STEPS = 1e-5, 0.2, 50
-_WORTH_REFINING = 1.15  # a smaller refinement of the steps does not pay for another solve
+_THIN = 5e-3  # of the mean density; a thinner cell makes the solves stricter in proportion
+_STRICTEST = 1e-5  # the least such factor, below which rounding hides the gain
+_NEGLIGIBLE = 1e-11  # of the largest density; the continuity equation is this exact after a step
+_TO_BOUNDARY = 0.9  # the share of a mean density that one step may take, as is usual with barriers
+_SLOWEST_GAIN = 0.3  # near the solution, a step leaves at most about this share of the error
 _MOST_INDEFINITE = 8  # steps that meet negative curvature, before the game counts as unstable
+_PROBE_TOLERANCE = 1e-4  # a solve this strict meets any direction of negative curvature
+
+# The solve on a coarser grid need not be more accurate than that grid is.
+_NESTED_ACCURACY = 1e-3
+_NESTED_HEIGHT = 1e-4  # of the barrier, for a start that is already near
+_MOST_NESTED_STEPS = 150
+
+# A rough solve has found where a transport's crowd goes once its barrier and moves are this small.
+_ROUGH_HEIGHT = 1e-5
+_ROUGH_MOVE = 0.2
+_MOST_ROUGH_STEPS = 50  # it usually takes fewer than ten
+_WORTH_REFINING = 1.15  # a smaller refinement of the steps does not pay for another solve
 
 
 @dataclass(frozen=True)
@@ -51,7 +68,8 @@ class Iterate:
 
 class Newton:
     def __init__(self, game: Game, solver: HessianSolver) -> None:
-        self.game, self.solver = game, solver
+        self.game = game
+        self.solver = solver
         self._barrier = Barrier(game)
         self._system: NewtonSystem | None = None
         self._indefinite_steps = 0
@@ -60,19 +78,22 @@ class Newton:
         game = self.game
         if flow is None:
             flow = game.grid.resting((game.start_density + self._barrier.mean_density) / 2)
-        self._hold_fixed(flow := flow.copy())
+        flow = flow.copy()
+        self._hold_fixed(flow)
         state = game.state(flow)
         duals = {name: dual for term in game.terms for name, dual in term.duals(state).items()}
         return Iterate(flow, duals, self._barrier.force(flow, barrier_height), barrier_height)
 
     def _hold_fixed(self, flow: Array) -> None:
-        """What a step misses them by is left in the continuity equation, for the next to repair."""
+        """The fixed densities are put back. The next step repairs the continuity equation."""
         fixed = self.game.fixed_density
         np.copyto(self.game.grid.split(flow)[0], fixed, where=~np.isnan(fixed))
 
     def linearize(self, point: Iterate) -> NewtonSystem:
-        """With the Hessian of the terms, plus the barrier's z / ρ."""
-        game, places, self._system = self.game, [NODE, CENTRE], None  # which frees its Hessian
+        """The system at this point has the Hessian of the terms, plus the barrier's z / ρ."""
+        game = self.game
+        places = [NODE, CENTRE]
+        self._system = None  # this frees its Hessian
         state = game.state(point.flow, point.duals)
         hessian = game.local_hessian(state)
         hessian[places, places] += point.barrier_multiplier / self._barrier.densities(point.flow)
@@ -84,7 +105,7 @@ class Newton:
         return self._system
 
     def steps(self, point: Iterate) -> Iterator[tuple[Iterate, float, float]]:
-        """Yields each iterate with its step's size: at its largest, and as a mean over the mass."""
+        """Each iterate comes with its step's size: at its largest, and as a mean over the mass."""
         drift = math.inf
         while True:
             if drift > self.solver.reuse:
@@ -95,16 +116,18 @@ class Newton:
             yield point, largest, typical
 
     def _direction(self, point: Iterate, state: State) -> Array:
-        """The d that minimizes ⟨∇L, d⟩ + ⟨d, H d⟩ / 2 under A (flow + d) = c, barrier included.
+        """The direction d minimizes ⟨∇L, d⟩ + ⟨d, H d⟩ / 2 under A (flow + d) = c.
 
         It is a particular solution r of that equation, plus the response to the force −∇L − H r.
+        L includes the barrier.
         """
-        game, system = self.game, self._system
+        game = self.game
+        system = self._system
         assert system is not None
         force = -self.gradient(point, state)
         repair = game.continuity.particular(-game.continuity.residual(point.flow))
         # Repairing mere rounding would disturb the smallest densities.
-        if abs(repair).max() <= 1e-11 * state.densities[CENTRE].max():
+        if abs(repair).max() <= _NEGLIGIBLE * state.densities[CENTRE].max():
             repair = np.zeros_like(repair)
         else:
             force -= system.product(repair)
@@ -112,7 +135,8 @@ class Newton:
         is_off = game.violation(point.flow) > 10 / STIFFNESS
         tolerance = _FORCING * min(self.strictness(point), STIFFNESS**-0.5 if is_off else 1)
         direction = repair + system.respond([force], tolerance)[0]
-        self._indefinite_steps += system.is_indefinite
+        if system.is_indefinite:
+            self._indefinite_steps += 1
         if self._indefinite_steps > _MOST_INDEFINITE:
             raise self._unstable()
         return direction
@@ -129,7 +153,9 @@ class Newton:
         """A saddle is stationary too. The solve for a random force would find its way down."""
         if any(term.concavity() for term in self.game.terms):
             system = self.linearize(point)
-            system.respond([np.random.default_rng(0).normal(size=len(point.flow))], 1e-4)
+            system.respond(
+                [np.random.default_rng(0).normal(size=len(point.flow))], _PROBE_TOLERANCE
+            )
             if system.is_indefinite:
                 raise self._unstable()
 
@@ -138,32 +164,44 @@ class Newton:
         return value_function(self.game, state, self.gradient(point, state))
 
     def gradient(self, point: Iterate, state: State) -> Array:
-        """Of the objective with its barrier."""
+        """The gradient is that of the objective with its barrier."""
         gradient = self.game.local_gradient(state)
         gradient[[NODE, CENTRE]] -= self._barrier.force(point.flow, point.barrier_height)
         return self.game.grid.local_values_adjoint(gradient)
 
     def strictness(self, point: Iterate) -> float:
-        """A factor on the tolerance of a step. An iterative solver weighs (δρ / ρ)² by ρ, so it
-        would overlook a large relative error in a nearly empty cell."""
+        """This is a factor on the tolerance of a step.
+
+        An iterative solver weighs (δρ / ρ)² by ρ, so it would overlook a large relative error in a
+        nearly empty cell.
+        """
         return float(np.clip(self._barrier.emptiest(point.flow) / _THIN, _STRICTEST, 1))
 
     def dual_steps(self, state: State, direction: Array) -> Duals:
         move = self.game.grid.local_values(direction)
-        return {k: v for term in self.game.terms for k, v in term.dual_steps(state, move).items()}
+        steps: dict[str, Array] = {}
+        for term in self.game.terms:
+            steps |= term.dual_steps(state, move)
+        return steps
 
     def _step(self, point: Iterate) -> tuple[Iterate, float, float]:
-        """flow + length · d. The length keeps the mean of (δρ / ρ)² over the mass within 1."""
-        game, grid, barrier = self.game, self.game.grid, self._barrier
+        """The next flow is flow + length · d.
+
+        The length keeps the mean of (δρ / ρ)² over the mass within 1.
+        """
+        game = self.game
+        grid = self.game.grid
+        barrier = self._barrier
         state = game.state(point.flow, point.duals)
-        direction, densities = self._direction(point, state), barrier.densities(point.flow)
+        direction = self._direction(point, state)
+        densities = barrier.densities(point.flow)
         shares = barrier.is_held_up * grid.local_values(direction)[[NODE, CENTRE]] / densities
         mass = barrier.is_guarded * densities
         typical = math.sqrt((mass * shares**2).sum() / mass.sum())
         length = 1 / max(1.0, typical)
         if not barrier.guards_all_nodes:
             # A mean of two densities cannot be damped on its own, so the whole step is shortened.
-            length = min(length, 0.9 / max(-shares.min(), 0.9))
+            length = min(length, _TO_BOUNDARY / max(-shares.min(), _TO_BOUNDARY))
         flow = point.flow + length * direction
         if barrier.guards_all_nodes:
             grid.split(flow)[0][...] = damped(
@@ -173,7 +211,8 @@ class Newton:
         if not (np.isfinite(flow).all() and game.is_admissible(flow)):
             raise SolverError("Newton's method broke down: the densities span too many magnitudes")
 
-        dual_steps, height = self.dual_steps(state, direction), point.barrier_height
+        dual_steps = self.dual_steps(state, direction)
+        height = point.barrier_height
         following = Iterate(
             flow,
             {name: point.duals[name] + length * step for name, step in dual_steps.items()},
@@ -182,20 +221,22 @@ class Newton:
             ),
             barrier.next_height(height, flow, shares, length),
         )
-        return following, max(float(abs(s).max()) for s in (shares, *dual_steps.values())), typical
+        largest = max(float(abs(step).max()) for step in (shares, *dual_steps.values()))
+        return following, largest, typical
 
     def refine(self, point: Iterate, accuracy: float, limit: int) -> Iterate:
-        """Steps until the next would change the crowd by about this share."""
+        """The steps go on until the next would change the crowd by about this share."""
         moves = [math.inf]
         for point, largest, typical in islice(self.steps(point), limit):  # noqa: B020
             moves.append(typical)
-            is_near = typical * min(largest, 0.3) < accuracy or _is_creeping(moves)
+            is_near = typical * min(largest, _SLOWEST_GAIN) < accuracy or _is_creeping(moves)
             if point.barrier_height <= LAST_HEIGHT and is_near:
                 return point
         raise SolverError(f"Newton's method did not settle in {limit} steps")
 
 
 def _is_creeping(moves: list[float]) -> bool:
+    """The iterates creep if five tiny moves in a row have not shrunk to a quarter."""
     return max(moves[-5:]) < min(_CREEPING, 4 * moves[-1])
 
 
@@ -203,15 +244,15 @@ def _status(point: Iterate, moves: list[float], goal: float) -> Status | None:
     """Where regions are empty, their rounding error is no reason to go on."""
     if point.barrier_height > LAST_HEIGHT:
         return None
-    is_settled = moves[-1] < 1e-10 and (moves[-1] < 1e-13 or moves[-1] > 0.7 * min(moves[:-1]))
+    is_settled = _SHRINKING * min(moves[:-1]) < moves[-1] < _SETTLED
     if point.barrier_height > 0:
-        is_done = is_settled or _is_creeping(moves) or moves[-1] < goal / 100
+        is_done = is_settled or _is_creeping(moves) or moves[-1] < max(goal / 100, _ROUNDING)
         return Status.EMPTY_REGIONS if is_done else None
-    return Status.SMALL_STEP if is_settled and moves[-1] > 0.7 * min(moves[:-1]) else None
+    return Status.SMALL_STEP if is_settled else None
 
 
 def _is_on_flat_minimum(game: Game, point: Iterate, objectives: list[float]) -> bool:
-    """Tell whether a transport's objective now changes by less than the barrier distorts it.
+    """A transport is done once its objective changes by less than the barrier distorts it.
 
     That objective is not strictly convex, so its iterates can drift along the minimum for ever.
     """
@@ -222,7 +263,8 @@ def _is_on_flat_minimum(game: Game, point: Iterate, objectives: list[float]) -> 
 
 
 def _without_hidden_vortex(grid: Grid, parts: list[Array]) -> Array:
-    flow, vortex = grid.join(parts), faces_of(grid).hidden_vortex
+    flow = grid.join(parts)
+    vortex = faces_of(grid).hidden_vortex
     if vortex is not None:
         halves = np.split(vortex, 2)
         fluxes = [flux.reshape(grid.steps, -1) for flux in grid.split(flow)[1:]]
@@ -233,10 +275,10 @@ def _without_hidden_vortex(grid: Grid, parts: list[Array]) -> Array:
 
 
 def _from_coarser(game: Game, threads: int) -> Array:
-    """The flow of a rough equilibrium on a grid that is half as fine."""
+    """A rough equilibrium on a grid that is half as fine gives the first flow."""
     grid = game.grid
     coarse, point = starting(game.on(halved(grid)), "auto", threads)
-    point = coarse.refine(point, 1e-3, 150)
+    point = coarse.refine(point, _NESTED_ACCURACY, _MOST_NESTED_STEPS)
     density = np.exp(field_on(grid, np.log(coarse.game.grid.split(point.flow)[0])))
     velocity = field_on(grid, coarse.game.state(point.flow).velocity[: grid.dimension])
     slowness = 1 / grid.interpolate(density, 0, game.initial)
@@ -261,7 +303,7 @@ def starting(game: Game, linear_solver: str, threads: int = 1) -> tuple[Newton, 
 def starting_in_fine_steps(
     game: Game, linear_solver: str, threads: int = 1
 ) -> tuple[Newton, Iterate]:
-    """Start on the scheme for transport, in steps that rough solves show to be fine enough."""
+    """A transport starts in steps that rough solves have shown to be fine enough."""
     game = transport.with_damping(game)
     substeps = 1
     while True:
@@ -281,7 +323,7 @@ def starting_in_fine_steps(
 
 
 class Run(NamedTuple):
-    """A run of Newton's method. For a transport, its game may have finer steps than the user's."""
+    """A run ends at this point. For a transport, its game may have finer steps than the user's."""
 
     newton: Newton
     point: Iterate
@@ -291,7 +333,7 @@ class Run(NamedTuple):
 
 
 def run(game: Game, settings: Settings, threads: int = 1, label: str | None = None) -> Run:
-    """Take steps until one of the stopping tests fires."""
+    """Newton's method takes steps until one of the stopping tests fires."""
     game = replace(game, damping=None)  # it may be left over from another game
     start = starting_in_fine_steps if transport.is_transport(game) else starting
     status = Status.ITERATION_LIMIT
@@ -323,7 +365,7 @@ def run(game: Game, settings: Settings, threads: int = 1, label: str | None = No
 
 
 def solve(game: Game, settings: Settings, threads: int = 1, label: str | None = None) -> Solution:
-    """Find the game's equilibrium, and return it at the game's own times."""
+    """The game's equilibrium comes back at the game's own times."""
     newton, point, status, objectives, residuals = run(game, settings, threads, label)
     fine = newton.game.grid
     return Solution(

@@ -17,16 +17,21 @@ class NewtonSystem:
     """
 
     def __init__(self, game: Game, local_hessian: Array, solver: HessianSolver) -> None:
-        self._game, self._hessian, self._solver = game, local_hessian, solver
+        self._game = game
+        self._hessian = local_hessian
+        self._solver = solver
         self.is_indefinite = False  # whether a solve has met a direction of negative curvature
         solver.prepare(local_hessian)
 
     def product(self, direction: Array) -> Array:
-        """H d."""
+        """The product is H d."""
         return self._game.product(self._hessian, direction)
 
     def respond(self, forces: Sequence[Array] | Array, tolerance: float) -> Array:
-        """d = Z (Zᵀ H Z)⁻¹ Zᵀ f for each f. It minimizes ⟨d, H d⟩ / 2 − ⟨f, d⟩ under A d = 0."""
+        """The response to each force f is d = Z (Zᵀ H Z)⁻¹ Zᵀ f.
+
+        It minimizes ⟨d, H d⟩ / 2 − ⟨f, d⟩ under A d = 0.
+        """
         continuity = self._game.continuity
         visible = continuity.without_hidden_vortex
 

@@ -39,13 +39,13 @@ _NEVER_SMOOTHING = (
 
 
 def is_transport(game: Game) -> bool:
-    """Tell whether the game has no entropy, no crowding of any kind and no diffusion."""
+    """A transport has no entropy, no crowding of any kind and no diffusion."""
     has_no_other_term = all(isinstance(term, _NEVER_SMOOTHING) for term in game.terms)
     return has_no_other_term and game.entropy_weight == 0 and game.diffusion == 0
 
 
 def _roughness(game: Game) -> Array:
-    """Estimate the share by which the costs make the density alternate around each cell.
+    """The costs make the density alternate by about this share around each cell.
 
     A cost c for the whole journey changes the density by the share T Δc / g. The part of that which
     alternates is picked out by h² Δ / 4.
@@ -62,7 +62,7 @@ def _roughness(game: Game) -> Array:
 
 
 def with_damping(game: Game) -> Game:
-    """Add the damping: in full around a jump or a kink in a cost, and lightly elsewhere."""
+    """The damping is full around a jump or a kink in a cost, and light elsewhere."""
     grid = game.grid
     roughness = _roughness(game)
     is_near = roughness > _ROUGH
@@ -76,13 +76,13 @@ def with_damping(game: Game) -> Game:
 
 
 def with_substeps(game: Game, substeps: int) -> Game:
-    """Divide each of the game's time steps into this many."""
+    """Each of the game's time steps is divided into this many."""
     source = None if game.source is None else game.source.repeat(substeps, axis=0)
     return replace(game, grid=replace(game.grid, steps=game.grid.steps * substeps), source=source)
 
 
 def refinement_needed(game: Game, flow: Array) -> float:
-    """Estimate from a rough solution how many times as many steps the game needs.
+    """A rough solution shows how many times as many steps the game needs.
 
     A step's error is dt³ ∂³ρ/∂t³ / 12. For an edge that crosses c cells in a step, the errors of
     time and space together are proportional to c² − 1. So steps that are shorter than those with
@@ -103,7 +103,7 @@ def refinement_needed(game: Game, flow: Array) -> float:
 
 
 def at_times_of(grid: Grid, fine: Grid, flow: Array) -> Array:
-    """Bring a flow on the fine grid back to the grid's own, longer steps.
+    """A flow on the fine grid comes back to the grid's own, longer steps.
 
     Each flux is the mean over its substeps, so the continuity equation still holds.
     """
@@ -115,7 +115,7 @@ def at_times_of(grid: Grid, fine: Grid, flow: Array) -> Array:
 
 
 def at_times_of_adjoint(grid: Grid, fine: Grid, cotangent: Array) -> Array:
-    """Turn a gradient in the result of `at_times_of` into the gradient in its flow."""
+    """The adjoint turns a gradient in the result of `at_times_of` into one in its flow."""
     substeps = fine.steps // grid.steps
     density, *fluxes = grid.split(cotangent)
     at_nodes = np.zeros(fine.shapes[0])

@@ -32,7 +32,7 @@ def add_cells(
     local: Array,
     bands: Bands,
 ) -> None:
-    """Add Bᵀ H B, where a cell's values are `now` times its faces plus `earlier` times theirs.
+    """This adds Bᵀ H B. A cell's values are `now` times its faces plus `earlier` times theirs.
 
     `hessian` is (value, value, t, cell), and row n of the others belongs to the cell owners[n].
     `now` and `earlier` are (n, value, side), and `entries` (n, side, side). `local` is work space.
@@ -56,7 +56,9 @@ def add_cells(
                         next_by_now += now[n, b, q] * following
                         next_by_earlier += earlier[n, b, q] * following
                     for p in range(sides):
-                        at, left, right = entries[n, p, q], now[n, a, p], earlier[n, a, p]
+                        at = entries[n, p, q]
+                        left = now[n, a, p]
+                        right = earlier[n, a, p]
                         if at >= 0 and (left != 0 or right != 0):
                             same = left * by_now + right * next_by_earlier
                             store(bands.same, (at, t), load(bands.same, (at, t)) + same)
@@ -66,10 +68,11 @@ def add_cells(
 
 @inlined
 def row_product(bands: Bands, x: Array, side: int, row: int, t: int) -> Pack:
-    """Return one row of K x, at the pack of times that starts at t."""
+    """This is one row of K x, at the pack of times that starts at t."""
     same = later = earlier = zeros()
     for at in range(np.uint64(bands.starts[row]), np.uint64(bands.starts[row + 1])):
-        column, mirror = bands.columns[at], bands.mirrors[at]
+        column = bands.columns[at]
+        mirror = bands.mirrors[at]
         same += load(bands.same, (at, t)) * load(x, (side, column, t))
         later += load(bands.later, (at, t)) * load(x, (side, column, t + 1))
         earlier += load(bands.later, (mirror, t - 1)) * load(x, (side, column, t - 1))
@@ -78,7 +81,7 @@ def row_product(bands: Bands, x: Array, side: int, row: int, t: int) -> Pack:
 
 @entry
 def residual(first: int, end: int, bands: Bands, x: Array, b: Array, out: Array) -> None:
-    """Set out = b − K x, in the rows from `first` up to `end`."""
+    """This sets out = b − K x, in the rows from `first` up to `end`."""
     for row in range(first, end):
         for side in range(len(x)):
             for t in range(0, x.shape[2], LANES):
@@ -88,7 +91,7 @@ def residual(first: int, end: int, bands: Bands, x: Array, b: Array, out: Array)
 
 @entry
 def add_product(starts: Indices, columns: Indices, weights: Array, x: Array, out: Array) -> None:
-    """Add P x to out, for a sparse matrix P in space. Both are (row, t)."""
+    """This adds P x to out, for a sparse matrix P in space. Both are (row, t)."""
     for row in range(len(starts) - 1):
         for t in range(0, x.shape[1], LANES):
             total = load(out, (row, t))

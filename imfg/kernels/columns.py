@@ -22,13 +22,17 @@ class Columns(NamedTuple):
 
 @entry
 def factorize(pattern: Columns, values: Array, work: Array) -> None:
-    """Factorize in place. Each column first takes in those before it. Lanes are the last axis."""
+    """This factorizes in place.
+
+    Each column first takes in those before it. Lanes are the last axis.
+    """
     starts, rows = pattern.starts, pattern.rows
     for column in range(len(starts) - 1):
         for at in range(starts[column], starts[column + 1]):
             store(work, (rows[at], 0), load(values, (at, 0)))
         for n in range(pattern.row_starts[column], pattern.row_starts[column + 1] - 1):
-            first, other = pattern.row_entries[n], pattern.row_columns[n]
+            first = pattern.row_entries[n]
+            other = pattern.row_columns[n]
             scale = load(values, (first, 0)) / load(values, (starts[other], 0))
             for at in range(first, starts[other + 1]):
                 store(
@@ -42,7 +46,7 @@ def factorize(pattern: Columns, values: Array, work: Array) -> None:
 
 @entry
 def solve(pattern: Columns, values: NDArray[np.float32], inverses: Array, x: Array) -> None:
-    """Solve in place for x, which is (right side, row, lane).
+    """This solves in place for x, which is (right side, row, lane).
 
     L has no unit, so single precision serves. 1 / D is given apart from it.
     """

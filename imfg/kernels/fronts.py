@@ -24,8 +24,12 @@ STRIP = 4
 
 @reordering
 def add_update(child: Array, places: Indices, pivot: Array, panel: Array, update: Array) -> None:
-    """Add a child's update to a front. `places` ascend, and say where its unknowns stand there."""
-    inner, count = len(pivot), len(places)
+    """This adds a child's update to a front.
+
+    `places` ascend, and say where its unknowns stand there.
+    """
+    inner = len(pivot)
+    count = len(places)
     split = 0  # the first of the child's unknowns that is outer here too
     while split < count and places[split] < inner:
         split += 1
@@ -45,7 +49,10 @@ def _padded(inner: int) -> int:
 
 @entry
 def keep(pivot: Array, panel: Array, factor: Array, start: int) -> None:
-    """Copy a factorized front into the factor, from the place `start` on. Padding is left as is."""
+    """This copies a factorized front into the factor, from the place `start` on.
+
+    Padding is left as is.
+    """
     inner, outer = panel.shape
     padded = _padded(inner)
     for first in range(0, inner, STRIP):
@@ -60,7 +67,7 @@ def keep(pivot: Array, panel: Array, factor: Array, start: int) -> None:
 
 @inlined
 def _forward(strip: Array, x: Array) -> None:
-    """Solve for the first four rows of x, and subtract their parts from the others."""
+    """The first four rows of x are solved for, and their parts subtracted from the others."""
     x0 = load(x, (0, 0)) * strip[0, 0]
     x1 = (load(x, (1, 0)) - strip[1, 0] * x0) * strip[1, 1]
     x2 = (load(x, (2, 0)) - strip[2, 0] * x0 - strip[2, 1] * x1) * strip[2, 2]
@@ -77,7 +84,7 @@ def _forward(strip: Array, x: Array) -> None:
 
 @inlined
 def _backward(strip: Array, x: Array) -> None:
-    """Solve for the first four rows of x, given the others."""
+    """The first four rows of x are solved for, given the others."""
     x0, x1, x2, x3 = load(x, (0, 0)), load(x, (1, 0)), load(x, (2, 0)), load(x, (3, 0))
     for n in range(STRIP, len(strip)):
         prefetch(strip, (n - len(strip) - STRIP, 0))  # in the strip before, which comes next
@@ -100,7 +107,7 @@ def _backward(strip: Array, x: Array) -> None:
 def substitute(
     factor: Array, table: Indices, members: Indices, x: Array, work: Array, is_forward: bool
 ) -> None:
-    """Solve L x = x if forward, and else Lᵀ x = x, reading the factor once for all right sides.
+    """This solves L x = x if forward, and else Lᵀ x = x. It reads the factor once for all sides.
 
     x is (unknown, side), with whole packs of sides. A front's row in `table` holds its start in
     `factor`, its start in `members`, and its counts of inner and outer unknowns. `members` are
@@ -108,7 +115,8 @@ def substitute(
     """
     for turn in range(len(table)):
         front = turn if is_forward else len(table) - 1 - turn
-        start, first_member = table[front, 0], table[front, 1]
+        start = table[front, 0]
+        first_member = table[front, 1]
         inner, outer = table[front, 2], table[front, 3]
         padded = _padded(inner)
         size = padded + outer

@@ -30,7 +30,10 @@ class Patches(NamedTuple):
 
 @entry
 def factorize(groups: Indices, bands: Bands, patches: Patches, own: Array, work: Array) -> None:
-    """Factorize the groups' patches. `own` is work space: (row, distance to the diagonal, lane)."""
+    """This factorizes the groups' patches.
+
+    `own` is work space: (row, distance to the diagonal, lane).
+    """
     rows = len(own)
     for group in groups:
         for row in range(rows):
@@ -50,7 +53,8 @@ def factorize(groups: Indices, bands: Bands, patches: Patches, own: Array, work:
                         if at >= 0 and t > 0:
                             own[SIDES * t + a, SIDES + a - b, lane] = bands.later[at, t - 1]
         for row in range(rows):
-            reach, pivot = min(row, BAND - 1), load(own, (row, 0, 0))
+            reach = min(row, BAND - 1)
+            pivot = load(own, (row, 0, 0))
             for d in range(reach, 0, -1):
                 total = load(own, (row, d, 0))  # L D, which `work` keeps for this row
                 for far in range(d + 1, reach + 1):
@@ -65,8 +69,9 @@ def factorize(groups: Indices, bands: Bands, patches: Patches, own: Array, work:
 
 @inlined
 def _solve_patches(patches: Patches, group: int, work: Array) -> None:
-    """Solve in place. `work` is (BAND + row, lane), and begins with BAND rows of zeros."""
-    lower, rows = patches.lower, patches.lower.shape[1]
+    """This solves in place. `work` is (BAND + row, lane), and begins with BAND rows of zeros."""
+    lower = patches.lower
+    rows = patches.lower.shape[1]
     for row in range(rows):
         total = load(work, (BAND + row, 0))
         for d in range(BAND - 1, 0, -1):
@@ -83,7 +88,10 @@ def _solve_patches(patches: Patches, group: int, work: Array) -> None:
 def relax(
     groups: Indices, bands: Bands, patches: Patches, x: Array, b: Array, work: Array, line: Array
 ) -> None:
-    """Sweep by Gauss-Seidel on K x = b, over these groups. `work` and `line` (t) are work space."""
+    """This is a Gauss-Seidel sweep on K x = b, over these groups.
+
+    `work` and `line` (t) are work space.
+    """
     steps = patches.lower.shape[1] // SIDES
     for group in groups:
         for n in range(len(x)):  # the right sides, which find the group's entries in the cache

@@ -33,7 +33,7 @@ class Cholesky:
         self._table = np.column_stack([self._starts, first_members, inner, outer])
 
     def factorize(self, values: Array) -> bool:
-        """Factorize the matrix with these entries. Return False if a pivot is not positive."""
+        """This factorizes a matrix with these entries, and tells if all pivots were positive."""
         updates: list[Array] = []  # of the fronts whose parents are yet to come
         for front, row in zip(self._plan.fronts, self._table.tolist(), strict=True):
             start, _, inner, outer = row
@@ -57,7 +57,7 @@ class Cholesky:
         return True
 
     def _substituted(self, rows: Array, directions: tuple[bool, ...]) -> Array:
-        """Substitute forwards for each True, and backwards for each False."""
+        """The substitution runs forwards for each True, and backwards for each False."""
         result = np.empty(rows.shape)
         count = min(round_up(len(rows) // self._threads or 1, LANES), _SIDES_AT_ONCE)
 
@@ -74,9 +74,9 @@ class Cholesky:
         return result
 
     def solve(self, right_sides: Array) -> Array:
-        """Solve for each row."""
+        """Each row is a right side."""
         return self._substituted(right_sides, (True, False))
 
     def correlated(self, white: Array) -> Array:
-        """Turn rows of white noise into draws whose covariance is the matrix's inverse."""
+        """Rows of white noise become draws whose covariance is the matrix's inverse."""
         return self._substituted(white, (False,))

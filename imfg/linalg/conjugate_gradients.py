@@ -12,7 +12,7 @@ RowMap = Callable[[Array], Array]  # acts on each row
 
 
 def _kept(is_open: Mask, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
-    """Keep the open rows of each array, with no copy while all are open."""
+    """Each array keeps its open rows, and is not copied while all are open."""
     return [array if is_open.all() else array[is_open] for array in arrays]
 
 
@@ -26,7 +26,9 @@ def conjugate_gradients(
     takes_last_step: bool = False,
     on_failure: Callable[[], None] = lambda: None,
 ) -> Array:
-    """Solve A x = b for each row b. Both functions act on rows, which SciPy's `cg` cannot.
+    """The method solves A x = b for each row b.
+
+    Both functions act on rows, which SciPy's `cg` cannot.
 
     A row is done once rᵀ M r has fallen by the factor tolerance², for its residual r and the
     preconditioner M. That test yields one more direction. If products are cheap, `takes_last_step`

@@ -72,13 +72,14 @@ class Dissection:
         return int(np.sum(inner * (inner + 1) // 2 + inner * self.outer_counts))
 
     def _parts(self, unknowns: Indices) -> Iterator[tuple[Indices, int]]:
-        """Yield each front's inner unknowns and its number of children, which come before it."""
+        """Each front follows its children, as its inner unknowns and its number of children."""
         if len(unknowns) <= self._leaf:
             yield unknowns, 0
             return
         positions = self._positions.take(unknowns, axis=1)
         axis = int(np.ptp(positions, axis=1).argmax())
-        along, lowest = positions[axis], self._lowest[axis, unknowns]
+        along = positions[axis]
+        lowest = self._lowest[axis, unknowns]
         levels = _distinct(along)
         if len(levels) < 2:
             yield unknowns, 0
@@ -94,7 +95,7 @@ class Dissection:
 
 
 def _distinct(values: NDArray[Any]) -> NDArray[Any]:
-    """Return the distinct values in order. `np.unique` hashes integers, which is much slower."""
+    """The distinct values come in order. `np.unique` hashes integers, which is much slower."""
     ordered = np.sort(values)
     is_new = np.ones(len(ordered), bool)
     is_new[1:] = ordered[1:] != ordered[:-1]

@@ -12,14 +12,18 @@ from imfg.linalg.cholesky import Cholesky
 from imfg.linalg.dissection import Dissection
 from imfg.linalg.face_matrix import Pattern
 
-# Of the diagonal, tried in turn.
+# These shares of the diagonal are added in turn, until rounding leaves all pivots positive.
 _SHIFTS = (0.0, 1e-14, 1e-12, 1e-9)
 
 
 @lru_cache(maxsize=4)
 def _analysed(pattern: Pattern, faces: Faces) -> tuple[Dissection, Indices]:
-    """Also returns the places of the diagonal. Entries are: same time, later, and its mirror."""
-    steps, times = pattern.steps, np.arange(pattern.steps)
+    """The dissection comes with the places of the diagonal among the entries.
+
+    Those are in three parts: at the same time, at the next, and their mirrors.
+    """
+    steps = pattern.steps
+    times = np.arange(pattern.steps)
     rows, columns = (steps * index[:, None] + times for index in (pattern.rows, pattern.columns))
     earlier, later = rows[:, :-1].ravel(), columns[:, 1:].ravel()
     rows, columns = (
@@ -27,9 +31,7 @@ def _analysed(pattern: Pattern, faces: Faces) -> tuple[Dissection, Indices]:
         np.hstack([columns.ravel(), later, earlier]),
     )
     # A cut in time takes the faces of every axis, and one in space as many layers as are coupled.
-    offsets = abs(faces.positions[:, pattern.rows] - faces.positions[:, pattern.columns])
-    reach = np.minimum(offsets, np.array(faces.grid.cells)[:, None] - offsets).max(initial=1)
-    in_time = np.tile(times, pattern.size) * (2 * reach - 1) / faces.grid.dimension
+    in_time = np.tile(times, pattern.size) * (2 * pattern.reach(faces) - 1) / faces.grid.dimension
     positions = np.vstack([faces.positions.repeat(steps, axis=1), in_time])
     return Dissection(rows, columns, positions), np.flatnonzero(rows == columns)
 
@@ -37,10 +39,11 @@ def _analysed(pattern: Pattern, faces: Faces) -> tuple[Dissection, Indices]:
 class FaceFactor:
     def __init__(self, pattern: Pattern, faces: Faces, threads: int = 1) -> None:
         dissection, self._diagonal = _analysed(pattern, faces)
-        self._cholesky, self._steps = Cholesky(dissection, threads), pattern.steps
+        self._cholesky = Cholesky(dissection, threads)
+        self._steps = pattern.steps
 
     def factorize(self, bands: Bands) -> float:
-        """Returns the shift that it took."""
+        """This factorizes the matrix, and returns the shift that it needed."""
         later = bands.later[:, : self._steps - 1].ravel()
         values = np.concatenate([bands.same[:, : self._steps].ravel(), later, later])
         diagonal = values[self._diagonal]

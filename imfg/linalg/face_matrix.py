@@ -5,31 +5,41 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from imfg.faces import Indices
+from imfg.faces import Faces, Indices
 from imfg.grid import Array
 from imfg.kernels import bands
 from imfg.kernels.layout import aligned, round_up
 from imfg.kernels.simd import LANES
 from imfg.stencils import Matrix
 
-_CELLS_AT_ONCE = 8
+_CELLS_AT_ONCE = 8  # whose values share a cache line
 
 
 class Pattern:
-    """Which unknowns in space are coupled."""
+    """A pattern says which unknowns in space are coupled."""
 
     def __init__(self, coupled: Matrix, steps: int) -> None:
         coupled = sparse.csr_array(coupled).sorted_indices()
-        self.steps, self.width, self.size = steps, round_up(steps, LANES), coupled.shape[0]
-        self.starts, self.columns = coupled.indptr.astype(int), coupled.indices.astype(int)
+        self.steps = steps
+        self.width = round_up(steps, LANES)
+        self.size = coupled.shape[0]
+        self.starts = coupled.indptr.astype(int)
+        self.columns = coupled.indices.astype(int)
         self.rows = np.repeat(np.arange(self.size), np.diff(self.starts))
         self._keys = self.rows * self.size + self.columns
 
     def places(self, rows: Indices, columns: Indices) -> Indices:
-        """Of these entries, or -1 where there is none or an index is -1."""
+        """These entries have these places, or -1 where there is none or an index is -1."""
         keys = np.where((rows < 0) | (columns < 0), -1, rows * self.size + columns)
         found = np.minimum(self._keys.searchsorted(keys), len(self._keys) - 1)
         return np.where(self._keys[found] == keys, found, -1)
+
+    def reach(self, faces: Faces) -> float:
+        """Coupled faces lie up to this many cells apart along an axis, and at least one."""
+        positions = faces.positions
+        offsets = abs(positions[:, self.rows] - positions[:, self.columns])
+        across_seam = np.array(faces.grid.cells)[:, None] - offsets
+        return float(np.minimum(offsets, across_seam).max(initial=1))
 
     @cached_property
     def _mirrors(self) -> Indices:
@@ -40,7 +50,7 @@ class Pattern:
         return bands.Bands(self.starts, self.columns, self._mirrors, *values)
 
     def padded(self, rows: Array) -> Array:
-        """Lay out rows of (face, t) as the kernels take them."""
+        """Rows of (face, t) are laid out as the kernels take them."""
         padded = aligned(len(rows), self.size, self.width)
         padded[..., : self.steps] = rows.reshape(len(rows), self.size, self.steps)
         return padded
@@ -50,13 +60,14 @@ class Pattern:
 
 
 class Assembly:
-    """Sums Bᵀ H B over the cells, for a map B with `values` rows for each cell."""
+    """An assembly sums Bᵀ H B over the cells, for a map B with `values` rows for each cell."""
 
     def __init__(self, now: Matrix, earlier: Matrix, values: int, steps: int) -> None:
         count = now.shape[0] // values
         by_cell = sparse.hstack([sparse.eye_array(count)] * values)
         touched = sparse.csr_array(by_cell @ (abs(now) + abs(earlier))).sorted_indices()
-        self.pattern, counts = Pattern(touched.T @ touched, steps), np.diff(touched.indptr)
+        self.pattern = Pattern(touched.T @ touched, steps)
+        counts = np.diff(touched.indptr)
         sides = np.full((count, counts.max()), -1)
         sides[np.arange(counts.max()) < counts[:, None]] = touched.indices
         self._entries = self.pattern.places(sides[:, :, None], sides[:, None, :])
@@ -70,7 +81,7 @@ class Assembly:
         )
 
     def fill(self, hessian: Array, out: bands.Bands) -> None:
-        """`hessian` is (value, value, t, *cells)."""
+        """The sum replaces what `out` holds. `hessian` is (value, value, t, *cells)."""
         out.same[:] = out.later[:] = 0
         local = aligned(_CELLS_AT_ONCE, *hessian.shape[:2], self.pattern.width + LANES)
         flat = np.ascontiguousarray(hessian).reshape(*hessian.shape[:3], -1)

@@ -22,12 +22,13 @@ if TYPE_CHECKING:
 
 # Shares of the diagonal. They make a singular matrix usable, and Newton steps correct for them.
 _DAMPINGS = (1e-14, 1e-12, 1e-9, 1e-6)
-_LEAF = 64
+_LEAF = 64  # unknowns; a smaller front costs more in calls than it saves in arithmetic
+_UNTOUCHED = 1e-20  # of the least diagonal entry, for a value that has none
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Of a vector of fields, each (entry, *cells) or one number."""
+    """A layout describes a vector of fields, each (entry, *cells) or one number."""
 
     cells: tuple[int, ...]
     sizes: tuple[int, ...]
@@ -39,12 +40,14 @@ class Layout:
     def _for_each_value(self, of_cells: Indices, apart: int) -> Indices:
         """Fields that are not coupled lie `apart`. A number counts as the last cell's."""
         parts = [np.resize(of_cells, size) if size > 1 else of_cells[-1:] for size in self.sizes]
-        return np.concatenate([p + n * apart * (not self.is_coupled) for n, p in enumerate(parts)])
+        offset = 0 if self.is_coupled else apart
+        return np.concatenate([part + n * offset for n, part in enumerate(parts)])
 
     @cached_property
     def order(self) -> Indices:
-        """The free values, cell by cell with the shorter side fastest, for a narrow band."""
-        count, cells = math.prod(self.cells), self.cells
+        """The free values go cell by cell, with the shorter side fastest, for a narrow band."""
+        count = math.prod(self.cells)
+        cells = self.cells
         rank = np.arange(count).reshape(cells, order="F" if cells[0] < cells[-1] else "C")
         for axis in np.flatnonzero(self.wraps):  # folded, so that the two ends are neighbours
             places = 2 * np.arange(cells[axis])
@@ -54,7 +57,7 @@ class Layout:
 
     @property
     def positions(self) -> Array:
-        """(axis, free value), in 2D."""
+        """The positions are (axis, free value), in 2D."""
         y, x = np.indices(self.cells).reshape(2, -1)
         both = self._for_each_value(y, self.cells[0]), self._for_each_value(x, 0)
         return np.array(both, float)[:, self.order]
@@ -66,7 +69,7 @@ class Layout:
 
 
 def _below_diagonal(matrix: Matrix, order: Indices) -> tuple[Indices, Indices, Indices]:
-    """The rows and columns in that order, and the places in the matrix's data."""
+    """The entries below the diagonal come as rows, columns and places in the data."""
     place = np.full(matrix.shape[0], -1)
     place[order] = np.arange(len(order))
     rows, columns = place.repeat(np.diff(matrix.indptr)), place[matrix.indices]
@@ -79,7 +82,7 @@ _analyses: deque[tuple[tuple, Dissection, Indices]] = deque(maxlen=6)
 
 
 def _analysed(matrix: Matrix, layout: Layout) -> tuple[Dissection, Indices]:
-    """Entries are: the diagonal, the matrix's data at the returned places, and their mirrors."""
+    """The entries are the diagonal, the matrix's data at the returned places, and their mirrors."""
     shape = (*layout.cells, *layout.sizes, layout.is_coupled)
     key: tuple = shape, layout.is_free, matrix.indptr, matrix.indices
     for known, dissection, kept in tuple(_analyses):
@@ -94,15 +97,18 @@ def _analysed(matrix: Matrix, layout: Layout) -> tuple[Dissection, Indices]:
 
 
 class FieldFactor:
-    """L Lᵀ = the matrix, on the free values. The others stay at zero."""
+    """The factor L has L Lᵀ = the matrix, on the free values. The others stay at zero."""
 
     def __init__(self, matrix: Matrix | Array, layout: Layout) -> None:
-        self._order, self._is_sparse = layout.order, sparse.issparse(matrix)
+        self._order = layout.order
+        self._is_sparse = sparse.issparse(matrix)
         self._dissected: Cholesky | None = None
         diagonal = matrix.diagonal()[self._order]
         # A value that nothing touches gets a huge variance, not an infinite one.
         touched = diagonal[diagonal > 0]
-        diagonal = np.where(diagonal > 0, diagonal, 1e-20 * (touched.min() if touched.size else 1))
+        diagonal = np.where(
+            diagonal > 0, diagonal, _UNTOUCHED * (touched.min() if touched.size else 1)
+        )
         stored, on_diagonal = self._stored(matrix, layout)
         for damping in _DAMPINGS:
             stored[on_diagonal] = diagonal * (1 + damping)
@@ -111,8 +117,9 @@ class FieldFactor:
         raise SolverError("the normal equations are not positive definite")
 
     def _stored(self, matrix: Matrix, layout: Layout) -> tuple[Array, tuple]:
-        """The values as the factorization takes them, and the diagonal's place among them."""
-        order, count = self._order, len(self._order)
+        """The values come as the factorization takes them, with the diagonal's place among them."""
+        order = self._order
+        count = len(self._order)
         if not self._is_sparse:
             return matrix[np.ix_(order, order)], np.diag_indices(count)
         matrix = matrix.tocsr()
@@ -121,7 +128,8 @@ class FieldFactor:
 
             matrix.sum_duplicates()  # and sorts, so that equal patterns look equal
             dissection, kept = _analysed(matrix, layout)
-            self._dissected, below = Cholesky(dissection), matrix.data[kept]
+            self._dissected = Cholesky(dissection)
+            below = matrix.data[kept]
             return np.hstack([np.empty(count), below, below]), (slice(count),)
         rows, columns, kept = _below_diagonal(matrix, order)
         band = np.zeros(((rows - columns).max(initial=0) + 1, count), order="F")
@@ -141,7 +149,7 @@ class FieldFactor:
         return result
 
     def solve(self, right_sides: Array) -> Array:
-        """For a vector, or for each column."""
+        """The right side is a vector, or each column of a matrix."""
         free = right_sides[self._order]
         if self._dissected:
             solved = self._dissected.solve(np.atleast_2d(free.T)).T.reshape(free.shape)
@@ -151,7 +159,7 @@ class FieldFactor:
         return self._scattered(solved, right_sides)
 
     def correlated(self, white: Array) -> Array:
-        """L⁻ᵀ white: from columns of white noise to draws whose covariance is the inverse."""
+        """L⁻ᵀ turns columns of white noise into draws whose covariance is the inverse."""
         free = white[self._order]
         if self._dissected:
             draws = self._dissected.correlated(free.T).T

@@ -24,12 +24,12 @@ from imfg.support.threads import threaded_map
 ROUGH = 0.025  # from this tolerance on, a solution is not asked to be more than near
 _DELICATE = 1e-4  # below this tolerance, the rounding in K's stored entries can matter
 
-# An ordinary solve takes fewer than 20 iterations, so these limits only end hopeless ones.
+# An ordinary solve takes a tenth of these, so they only end hopeless ones.
 _MOST_CYCLES = 300
 _MOST_COUPLED_ITERATIONS = 400
 _MOST_WAVE_ITERATIONS = 600
 _MOST_CORRECTIONS = 20  # for the shift in a factor
-_CYCLES_PER_FACTOR = 100  # that take as long as to factorize, as timed at 64 x 64 x 32
+_CYCLES_PER_FACTOR = 100  # that take as long as the first factor, as timed at 64 x 64 x 16
 
 _SIDES_AT_ONCE = 4  # that share a V-cycle; more would add memory, and little speed
 _LAST_STEP = 2.0  # a step with the multigrid divides the error by at least about this
@@ -45,7 +45,7 @@ def _assembly(cells: CellMap) -> Assembly:
 
 
 def _in_blocks(function: RowMap, rows: Array) -> Array:
-    """Apply the function to a few rows at a time, which bounds the memory that it works in."""
+    """The function gets a few rows at a time, which bounds the memory that it works in."""
     results = np.empty(rows.shape)
     for first in range(0, len(rows), _SIDES_AT_ONCE):
         block = slice(first, first + _SIDES_AT_ONCE)
@@ -81,18 +81,18 @@ class HessianSolver(ABC):
 
     @abstractmethod
     def prepare(self, hessian: Array) -> None:
-        """Take H, as (local value, local value, t, *cells), for the solves that follow."""
+        """The solves that follow use this H, which is (local value, local value, t, *cells)."""
 
     @abstractmethod
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        """Solve for each row. The tolerance is a share of the norm √(xᵀ K x).
+        """Each row is a right side. The tolerance is a share of the norm √(xᵀ K x).
 
         `exact_product` applies K to rows, without the rounding of its stored entries.
         """
 
     @abstractmethod
     def preconditioner(self, tolerance: float, exact_product: RowMap) -> RowMap:
-        """Return a symmetric positive definite matrix near K⁻¹, for a solve to this tolerance.
+        """A preconditioner is positive definite, and near enough to K⁻¹ for this tolerance.
 
         The product may hold further terms in the density, which no vortex feels.
         """
@@ -104,7 +104,7 @@ class HessianSolver(ABC):
         product: RowMap,
         on_indefinite: Callable[[], None],
     ) -> Array:
-        """Solve with a matrix that adds to K the terms that couple distant cells."""
+        """The matrix that `product` applies adds to K the terms that couple distant cells."""
         preconditioner = self.preconditioner(tolerance, product)
         return conjugate_gradients(
             product, preconditioner, right_sides, tolerance, _MOST_COUPLED_ITERATIONS, on_indefinite
@@ -186,7 +186,7 @@ class Multigrid(HessianSolver):
         self._vortices.prepare(hessian)
 
     def _remainder(self, exact_product: RowMap | None, x: Array, right_sides: Array) -> Array:
-        """Return b − K x of padded vectors, by the stored entries if no exact product is given."""
+        """The remainder is b − K x, by the stored entries if no exact product is given."""
         if exact_product is None:
             return residual(self._matrix, x, right_sides, self._each)
         product = self._pattern.padded(exact_product(self._pattern.unpadded(x)))
@@ -220,7 +220,8 @@ class Multigrid(HessianSolver):
 
         def solved(block: Array) -> Array:
             padded = self._pattern.padded(block)
-            self._vortices.add_step(padded, x := aligned(*padded.shape))
+            x = aligned(*padded.shape)
+            self._vortices.add_step(padded, x)
             vortices = self._pattern.unpadded(x)
             del padded
             return vortices + conjugate_gradients(
@@ -322,14 +323,15 @@ class Mixed(HessianSolver):
         return self._factored
 
     def _diagonal(self) -> Array:
-        """Estimate each cell's part in K's diagonal, without assembling K."""
-        grid, hessian = self._cells.faces.grid, self._hessian
+        """Each cell adds about this much to K's diagonal, which is known without assembling K."""
+        grid = self._cells.faces.grid
+        hessian = self._hessian
         of_density = hessian[NODE, NODE] + hessian[CENTRE, CENTRE] / 2
         of_flux = np.trace(hessian[grid.fluxes, grid.fluxes]) / 2
         return of_density * sum(h**-2 for h in grid.spacing) + of_flux / grid.dt**2
 
     def _near_factor(self) -> Factored | None:
-        """Return the factor, if K has changed little since it was made."""
+        """The factor is near if K has changed little since it was made."""
         if self._is_factor_fresh or self._factored_diagonal is None:
             return self._factored
         change = np.quantile(abs(np.log(self._diagonal() / self._factored_diagonal)), 0.99)
@@ -404,7 +406,7 @@ class Spectral(HessianSolver):
             self._multigrid.prepare(hessian)
 
     def _uneven(self, solutions: Array) -> Array:
-        """Record which solvers these took."""
+        """The name records which solvers these solutions took."""
         self.name = f"{Spectral.name} and {self._multigrid.name}"
         return solutions
 
@@ -435,7 +437,7 @@ class Spectral(HessianSolver):
 
 
 def hessian_solver(name: str, cells: CellMap, threads: int = 1) -> HessianSolver:
-    """Make the solver that the setting `linear_solver` names, or for `auto` the fastest."""
+    """The setting `linear_solver` names the solver, and `auto` stands for the fastest."""
     grid = cells.faces.grid
     if not cells.faces.count:
         return Motionless(cells, threads)

@@ -14,6 +14,7 @@ from imfg.linalg.face_matrix import Pattern
 from imfg.stencils import Matrix, product_of_axes
 
 _COARSEST = 6  # cells along an axis, up to which it is left as it is
+_ALIKE = 1.5  # a cell's sides within this ratio are coarsened together, which keeps it near square
 _STRIP = 8  # rows of corners, that one thread takes at a time
 
 
@@ -28,8 +29,12 @@ class Level:
 
 
 def _along_an_axis(edges: Array, kept: Indices, wraps: bool) -> tuple[Matrix, Matrix]:
-    """To the faces, linearly, and to the cells, as a constant. That keeps the divergence."""
-    count, coarse = len(edges) - 1, edges[kept]
+    """A coarse flux goes linearly to the faces, and as a constant to the cells.
+
+    That keeps the divergence.
+    """
+    count = len(edges) - 1
+    coarse = edges[kept]
     parents = kept.searchsorted(np.arange(count), "right") - 1
     to_cells = sparse.csr_array((np.ones(count), (np.arange(count), parents)))
     shares = sparse.diags_array((edges[1:] - coarse[parents]) / np.diff(coarse)[parents])
@@ -46,7 +51,7 @@ def _coarser(faces: Faces, edges: list[Array]) -> tuple[Faces, list[Array], Matr
     grid = faces.grid
     shortest = min(h for h, n in zip(grid.spacing, grid.cells, strict=True) if n > _COARSEST)
     kept = [
-        np.append(np.arange(0, n, 1 + (n > _COARSEST and h < 1.5 * shortest)), n)
+        np.append(np.arange(0, n, 2 if n > _COARSEST and h < _ALIKE * shortest else 1), n)
         for h, n in zip(grid.spacing, grid.cells, strict=True)
     ]
     maps = list(map(_along_an_axis, edges, kept, grid.wraps))
@@ -73,20 +78,21 @@ def _galerkin(pattern: Pattern, prolongation: Matrix) -> tuple[Pattern, Matrix]:
 
 
 def _patches(faces: Faces, pattern: Pattern) -> tuple[Indices, list[list[Indices]]]:
-    """The faces around each corner, in groups along a row, and the groups in strips of rows."""
-    grid, ends = faces.grid, faces.ends
-    counts = np.array([n + (not wraps) for n, wraps in zip(grid.cells, grid.wraps, strict=True)])
+    """A patch is the faces around a corner. They go in groups along a row, and those in strips."""
+    grid = faces.grid
+    ends = faces.ends
+    counts = np.array(faces.corner_counts)
     around = np.full((counts.prod(), SIDES), -1)
     around[ends, 2 * faces.axes + np.arange(2)[:, None]] = np.arange(faces.count)
     is_used = (around >= 0).sum(axis=1) > 1
     is_used[ends[0, ~is_used[ends].any(axis=0)]] = True
     row, column = np.divmod(np.flatnonzero(is_used), counts[1])
 
-    offsets = abs(faces.positions[:, pattern.rows] - faces.positions[:, pattern.columns])
-    reach = np.minimum(offsets, np.array(grid.cells)[:, None] - offsets).max()
+    reach = pattern.reach(faces)
     stride = 2 if reach <= 1 else int(reach) + 2
-    whole = counts[1] - counts[1] % stride * grid.wraps[1]  # the rest would meet across the seam
-    lines = row * 2 * stride + column % stride + stride * (column >= whole)
+    # Patches on one line are `stride` apart. The last few of a row would meet across a seam.
+    whole = counts[1] - counts[1] % stride if grid.wraps[1] else counts[1]
+    lines = row * 2 * stride + column % stride + np.where(column >= whole, stride, 0)
     order = np.argsort(lines, kind="stable")
     lane = (np.arange(len(order)) - lines[order].searchsorted(lines[order])) % LANES
     group = np.cumsum(lane == 0) - 1
@@ -100,12 +106,14 @@ def _patches(faces: Faces, pattern: Pattern) -> tuple[Indices, list[list[Indices
 
 @lru_cache(maxsize=2)
 def hierarchy(pattern: Pattern, faces: Faces) -> tuple[list[Level], Pattern, Faces]:
-    """The levels that are smoothed, and then the coarsest one's pattern and faces."""
-    levels, edges = [], [np.arange(n + 1.0) for n in faces.grid.cells]
+    """A hierarchy is the levels that are smoothed, and the coarsest one's pattern and faces."""
+    levels = []
+    edges = [np.arange(n + 1.0) for n in faces.grid.cells]
     while max(faces.grid.cells) > _COARSEST:
         coarse_faces, edges, prolongation = _coarser(faces, edges)
         coarse, galerkin = _galerkin(pattern, prolongation)
         transfers = prolongation, prolongation.T.tocsr(), galerkin
         levels.append(Level(pattern, *_patches(faces, pattern), *transfers))
-        faces, pattern = coarse_faces, coarse
+        faces = coarse_faces
+        pattern = coarse
     return levels, pattern, faces

@@ -13,18 +13,18 @@ from imfg.linalg.hierarchy import Level, hierarchy
 from imfg.stencils import Matrix
 from imfg.support.threads import Map
 
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 4096  # for one thread; a call then costs little beside its work
 
 
 def add_product(matrix: Matrix, x: Array, out: Array) -> None:
-    """Add the sparse matrix times x to `out`. Both are (row, t)."""
+    """This adds the sparse matrix times x to `out`. Both are (row, t)."""
     # With one type of index, the kernel is compiled only once.
     starts, columns = (part.astype(int, copy=False) for part in (matrix.indptr, matrix.indices))
     bands.add_product(starts, columns, matrix.data, x, out)
 
 
 def residual(matrix: bands.Bands, x: Array, right_sides: Array, each: Map) -> Array:
-    """Return b − K x."""
+    """The residual is b − K x."""
     out = aligned(*x.shape)
     count = x.shape[1]
 
@@ -60,7 +60,7 @@ class _Smoother:
         list(self._each(factorize, [strip for turn in self._turns for strip in turn]))
 
     def sweep(self, x: Array, right_sides: Array, direction: int) -> None:
-        """Improve x in place, forwards for the direction 1 and backwards for −1."""
+        """A sweep improves x in place, forwards for the direction 1 and backwards for −1."""
 
         def relax(strip: Indices) -> None:
             groups = strip[::direction].copy()
@@ -86,7 +86,7 @@ class VCycle:
         self._factor = FaceFactor(self._coarsest, coarsest_faces)
 
     def prepare(self) -> None:
-        """Derive the smoothers and the coarser matrices, once the finest has been filled."""
+        """The smoothers and the coarser matrices are derived from the finest, once it is filled."""
         for level, smoother, coarse in zip(
             self._levels, self._smoothers, self._matrices[1:], strict=True
         ):
@@ -97,10 +97,11 @@ class VCycle:
         self._factor.factorize(self._matrices[-1])
 
     def apply(self, right_sides: Array, depth: int = 0) -> Array:
-        """Run one cycle from zero, on vectors that are laid out by `Pattern.padded`."""
+        """One cycle runs from zero, on vectors that are laid out by `Pattern.padded`."""
         if depth == len(self._levels):
             return self._coarsest.padded(self._factor.solve(self._coarsest.unpadded(right_sides)))
-        level, smoother = self._levels[depth], self._smoothers[depth]
+        level = self._levels[depth]
+        smoother = self._smoothers[depth]
         x = aligned(*right_sides.shape)
         smoother.sweep(x, right_sides, 1)
         restricted = aligned(len(x), level.restriction.shape[0], x.shape[-1])

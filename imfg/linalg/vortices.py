@@ -25,7 +25,7 @@ _SHIFT = 1 + 1e-13  # on the diagonal; it outweighs the rounding beside a nearly
 
 
 def _elimination(pattern: Pattern) -> tuple[Indices, columns.Columns, Indices, Indices]:
-    """Return each unknown's turn, L's pattern, and which of the matrix's entries go where in L.
+    """The elimination gives each unknown's turn, L's pattern, and where the entries go in L.
 
     SuperLU finds them by factoring a matrix of the same pattern in which nothing cancels.
     """
@@ -33,7 +33,8 @@ def _elimination(pattern: Pattern) -> tuple[Indices, columns.Columns, Indices, I
     values = np.where(pattern.rows == pattern.columns, degrees - 1 + 1e-6, -1.0)
     matrix = sparse.csc_array((values, pattern.columns, pattern.starts))
     factor = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    turns, lower = factor.perm_c.astype(int), Pattern(factor.L.T, 1)
+    turns = factor.perm_c.astype(int)
+    lower = Pattern(factor.L.T, 1)
     by_row = np.argsort(lower.columns, kind="stable")
     row_starts = lower.columns[by_row].searchsorted(np.arange(pattern.size + 1))
     places = lower.places(turns[pattern.rows], turns[pattern.columns])
@@ -48,7 +49,8 @@ class _Plan:
     """The plan holds what depends on the grid alone."""
 
     def __init__(self, cells: CellMap) -> None:
-        grid, curl = cells.faces.grid, cells.faces.curl
+        grid = cells.faces.grid
+        curl = cells.faces.curl
         count = cells.now.shape[0] // grid.local_count
         rows = slice(grid.fluxes.start * count, grid.fluxes.stop * count)
         fluxes: Matrix = (cells.now - cells.earlier)[rows] / 2 @ curl
@@ -77,7 +79,8 @@ class Vortices:
         self._inverses = aligned(len(self._packs), pattern.size, LANES)
 
     def prepare(self, hessian: Array) -> None:
-        plan, pattern = self._plan, self._plan.assembly.pattern
+        plan = self._plan
+        pattern = self._plan.assembly.pattern
         # A large solve's memory peaks here. No two times are coupled, so one band serves as both.
         bands = pattern.zeros()
         bands = bands._replace(later=bands.same)
@@ -100,7 +103,7 @@ class Vortices:
         list(self._each(factorize, entries, self._lower, self._inverses))
 
     def add_step(self, residuals: Array, x: Array) -> None:
-        """Add the best vortices to x. Both are (right side, face, t).
+        """This adds the best vortices to x. Both are (right side, face, t).
 
         The flux is M's change in time, so sums over time come with it.
         """

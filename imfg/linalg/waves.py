@@ -52,7 +52,9 @@ class Waves:
         return maps
 
     def prepare(self, hessian: Array) -> None:
-        grid, now, earlier = self._grid, self._now, self._earlier
+        grid = self._grid
+        now = self._now
+        earlier = self._earlier
         # Only a flux and the slope along it lie in the same waves, so other pairs are left out.
         is_kept = np.eye(grid.local_count, dtype=bool)
         if grid.has_slopes:

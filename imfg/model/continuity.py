@@ -16,7 +16,7 @@ _LONG_ROW = 10_000  # values, from which on a few dozen rows no longer fit in th
 
 @dataclass(frozen=True, eq=False)
 class Continuity:
-    """∂ρ/∂t + div m = source, with ρ = start at time 0, and no flux through any wall.
+    """The equation is ∂ρ/∂t + div m = source, with ρ = start at time 0, and no flux through a wall.
 
     The basis is the flux integrated over time, M. Whatever M is, ρ = −div M and m = ∂M/∂t satisfy
     A (ρ, m) = 0.
@@ -27,34 +27,43 @@ class Continuity:
     source: Array | None = None
 
     def residual(self, flow: Array) -> Array:
-        """A flow − c, at the centres."""
+        """The residual is A flow − c, at the centres."""
         residual = self.grid.continuity(flow, self.start)
         return residual if self.source is None else residual - self.source
 
     def particular(self, right_side: Array) -> Array:
-        """One flow with A flow = right_side. Nobody moves, so ρ is its integral over time."""
+        """This is one flow with A flow = right_side.
+
+        Nobody moves, so ρ is its integral over time.
+        """
         return self.grid.resting(self.grid.dt * np.cumsum(right_side, axis=0))
 
     @property
     def basis(self) -> Matrix:
-        """Z, whose columns span the directions d with A d = 0. They are ordered (face, t)."""
+        """The columns of the basis Z span the directions d with A d = 0.
+
+        They are ordered (face, t).
+        """
         return _basis(self.grid)
 
     def spanned(self, rows: Array) -> Array:
-        """Return Z times each row."""
+        """Each row is multiplied by Z."""
         return _times_rows(self.basis, rows)
 
     def spanned_adjoint(self, flows: Array) -> Array:
-        """Return Zᵀ times each row."""
+        """Each row is multiplied by Zᵀ."""
         return _times_rows(self.basis.T, flows)
 
     @property
     def cell_basis(self) -> CellMap:
-        """Z, followed by the map to each cell's local values."""
+        """This map is Z, followed by the map to each cell's local values."""
         return cell_map_of(self.grid)
 
     def without_hidden_vortex(self, rows: Array) -> Array:
-        """Of rows (face, t). No cost sees that vortex, so the equilibrium is the one without it."""
+        """Rows of (face, t) lose their part in the hidden vortex.
+
+        No cost sees that vortex, so the equilibrium is the one without it.
+        """
         vortex = faces_of(self.grid).hidden_vortex
         if vortex is None:
             return rows
@@ -62,11 +71,11 @@ class Continuity:
         return (by_face - vortex[:, None] * (vortex @ by_face)[:, None]).reshape(rows.shape)
 
     def cost_to_go(self, gradient: Array) -> Array:
-        """The φ for which A* φ is the gradient's density part: its integral up to the end."""
+        """φ integrates the gradient's density part up to the end, so that A* φ is that part."""
         return self.grid.dt * np.cumsum(self.grid.split(gradient)[0][::-1], axis=0)[::-1]
 
     def unbalanced(self, gradient: Array) -> Array:
-        """gradient − A* φ, which is zero at an equilibrium."""
+        """What is left, gradient − A* φ, is zero at an equilibrium."""
         rest = gradient - self.grid.continuity_adjoint(self.cost_to_go(gradient))
         return np.where(self.grid.is_closed, 0, rest)
 
@@ -75,7 +84,7 @@ class ClosedBox(Continuity):
     """With no seam and no inner wall, cosines give the projection onto the constraint."""
 
     def multiplier(self, right_side: Array) -> Array:
-        """The φ with A A* φ = right_side. A A* is a sum of second differences."""
+        """The multiplier φ has A A* φ = right_side. A A* is a sum of second differences."""
         grid = self.grid
         space = range(1, right_side.ndim)
         halves = np.arange(grid.steps) + 0.5
@@ -89,11 +98,11 @@ class ClosedBox(Continuity):
         return scipy.fft.idctn(np.tensordot(time_modes, modes, 1), axes=space)
 
     def project(self, flow: Array) -> Array:
-        """The nearest flow that satisfies the equation: flow − A* (A A*)⁻¹ (A flow − c)."""
+        """The nearest flow that satisfies the equation is flow − A* (A A*)⁻¹ (A flow − c)."""
         return flow - self.grid.continuity_adjoint(self.multiplier(self.residual(flow)))
 
     def unbalanced(self, gradient: Array) -> Array:
-        """For the φ that makes it smallest."""
+        """Here φ is the one that leaves the least."""
         multiplier = self.multiplier(self.grid.continuity(gradient))
         return gradient - self.grid.continuity_adjoint(multiplier)
 
@@ -105,7 +114,10 @@ def continuity_on(grid: Grid, start: Array, source: Array | None) -> Continuity:
 
 
 def _times_rows(matrix: Matrix, rows: Array) -> Array:
-    """Multiply each row. Long rows go one by one, since to transpose them would take longer."""
+    """The matrix multiplies each row.
+
+    Long rows go one by one, since to transpose them would take longer.
+    """
     if rows.shape[1] < _LONG_ROW:
         return np.ascontiguousarray((matrix @ rows.T).T)
     products = np.empty((len(rows), matrix.shape[0]))
@@ -116,7 +128,10 @@ def _times_rows(matrix: Matrix, rows: Array) -> Array:
 
 @lru_cache(maxsize=4)
 def _basis(grid: Grid) -> Matrix:
-    """Build Z. M on a face at one time changes two densities, and the flux before and after."""
+    """Z has four entries in a column.
+
+    M on a face at one time changes two densities, and the flux before and after.
+    """
     faces = faces_of(grid)
     density, *fluxes = grid.split(np.arange(len(grid.is_closed), dtype=np.int32))
     flux = np.hstack([part.reshape(grid.steps, -1) for part in fluxes])[:, faces.is_open]

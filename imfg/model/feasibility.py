@@ -15,7 +15,8 @@ _EQUAL = 1e-4
 def require_reachable_end(game: Game) -> None:
     if not FixedEnd.is_in(game):
         return
-    grid, totals = game.grid, faces_of(game.grid).room_totals
+    grid = game.grid
+    totals = faces_of(game.grid).room_totals
     have, want = (grid.cell_area * part * ~grid.is_wall for part in (final_mass(game), game.target))
     if abs(have.sum() - want.sum()) > _EQUAL * have.sum():
         raise InputError(

@@ -49,16 +49,17 @@ class Game:
     damping: Array | None = None  # on the cells; see `equilibrium.transport`
 
     def on(self, grid: Grid) -> "Game":
-        """The same game on another number of cells."""
+        """This is the same game on another number of cells."""
         names = ["initial", "target", "obstacle", "metric", "source", "damping"]
         fields: Any = {
             name: field_on(grid, value)
             for name in names
             if (value := getattr(self, name)) is not None
         }
-        for one in (term.parameter for term in self.terms):
-            if one and not one.is_local and one.name in self.coefficients:
-                grid = grid.with_table(one.name, one.support(self.grid))
+        for term in self.terms:
+            parameter = term.parameter
+            if parameter and not parameter.is_local and parameter.name in self.coefficients:
+                grid = grid.with_table(parameter.name, parameter.support(self.grid))
         coefficients = {
             name: value if name in dict(grid.tables) else field_on(grid, value)
             for name, value in self.coefficients.items()
@@ -75,7 +76,7 @@ class Game:
 
     @property
     def inhabited(self) -> "Game":
-        """With the rooms that nobody is ever in walled up, since no density is positive there."""
+        """Rooms that nobody is ever in are walled up, since no density is positive there."""
         if not self.grid.packed_wall:
             return self
         arrivals = 0.0 if self.source is None else abs(self.source).sum(axis=0)
@@ -84,7 +85,7 @@ class Game:
 
     @property
     def pressure(self) -> float:
-        """One person's typical cost of crowding, from the entropy and the power law."""
+        """One person typically pays this for crowding, by the entropy and the power law."""
         power = self.crowding_power
         return self.entropy_weight + self.crowding_weight * self.mean_density ** (power - 1)
 
@@ -94,19 +95,20 @@ class Game:
 
     @cached_property
     def mean_density(self) -> float:
-        """Over the floor, with all who arrive later."""
-        grid, source = self.grid, self.source
+        """The mean is taken over the floor, with all who arrive later."""
+        grid = self.grid
+        source = self.source
         arrivals = 0.0 if source is None else grid.duration * np.maximum(source, 0).mean()
         return float((self.start_density.mean() + arrivals) / np.mean(~grid.is_wall))
 
     @property
     def node_weights(self) -> Array:
-        """Of each time node, in the running costs."""
+        """Each time node has this weight in the running costs."""
         return np.append(np.ones(self.grid.steps - 1), QUADRATURES[self.quadrature].last_weight)
 
     @property
     def whole_metric(self) -> Array:
-        """g + c · direction, if there is a `metric_factor` c."""
+        """The whole metric is g + c · direction, if there is a `metric_factor` c."""
         factor = self.coefficients.get("metric_factor")
         if factor is None:
             return self.metric
@@ -120,12 +122,12 @@ class Game:
 
     @property
     def kinetic_scale(self) -> float:
-        """One person's running cost of crossing the domain in the time that there is."""
+        """This is one person's running cost of crossing the domain in the time that there is."""
         return float(self.whole_metric[0].mean()) * self.grid.speed**2
 
     @property
     def cost_scale(self) -> float:
-        """One person's typical running cost: the kinetic one, or the weights if they are less."""
+        """One person's typical running cost is the kinetic one, or the weights if less."""
         weights = self.pressure + self.terminal_weight / self.grid.duration
         return min(self.kinetic_scale, weights) or self.kinetic_scale
 
@@ -135,7 +137,7 @@ class Game:
 
     @cached_property
     def must_be_positive(self) -> Mask:
-        """Which densities on the floor must be, shaped to go with `State.densities`."""
+        """These densities on the floor must be positive. The mask goes with `State.densities`."""
         mask = np.any([term.needs_positive() for term in self.terms], axis=0)
         # The means of positive densities are positive anyway.
         mask[CENTRE] &= not mask[NODE].all()
@@ -143,7 +145,7 @@ class Game:
 
     @cached_property
     def fixed_density(self) -> Array:
-        """At the nodes: what a wall or a constraint holds it at, and NaN where it is free."""
+        """A wall or a constraint holds the density at these values. A free node has NaN."""
         fixed = np.full(self.grid.shapes[0], np.nan)
         for term in self.terms:
             term.fix_density(fixed)
@@ -151,7 +153,7 @@ class Game:
         return fixed
 
     def violation(self, flow: Array) -> float:
-        """By how much its flux misses the fixed densities, as a share of the mean density."""
+        """The flow's flux misses the fixed densities by this share of the mean density."""
         if not any(term.is_constraint for term in self.terms):
             return 0.0
         reached = flow - self.continuity.particular(self.continuity.residual(flow))
@@ -165,7 +167,7 @@ class Game:
         return densities
 
     def densities(self, flow: Array) -> Array:
-        """At the nodes, and at the centres between them."""
+        """The densities are those at the nodes, and then those at the centres between them."""
         density = self.grid.split(flow)[0]
         both = np.array([density, self.grid.interpolate(density, 0, self.initial)])
         return self._outside_walls(both)
@@ -174,7 +176,9 @@ class Game:
         return bool(np.all((self.densities(flow) > 0) | ~self.must_be_positive))
 
     def momentum(self, local: Array) -> Array:
-        """m̄ = w̄ + ν ∇ρ̄. A flow holds the flux w that crosses a face, and people pay for m.
+        """The momentum is m̄ = w̄ + ν ∇ρ̄.
+
+        A flow holds the flux w that crosses a face, and people pay for m.
 
         With slopes it has one more entry, which is ν times the roughness; see `Kinetic`.
         """
@@ -185,7 +189,8 @@ class Game:
         return momentum
 
     def state_of(self, local: Array, duals: Duals | None = None) -> State:
-        densities, slopes = self._outside_walls(local[:2]), local[self.grid.slopes]
+        densities = self._outside_walls(local[:2])
+        slopes = local[self.grid.slopes]
         return State(densities, self.momentum(local) / densities[CENTRE], slopes, duals or {})
 
     def state(self, flow: Array, duals: Duals | None = None) -> State:
@@ -210,7 +215,7 @@ class Game:
         return [term for term in self.terms if not term.is_local]
 
     def product(self, local_hessian: Array, direction: Array) -> Array:
-        """Of the whole Hessian with a change of flow, given its part within the cells."""
+        """The whole Hessian multiplies a change of flow. Its part within the cells is given."""
         move = self.grid.local_values(direction)
         product = np.einsum("ab...,b...->a...", local_hessian, move)
         for term in self.coupling_terms:
@@ -224,7 +229,7 @@ class Game:
         return sum(term.value(state) for term in self.terms)
 
     def gradient(self, flow: Array, prices: Duals | None = None) -> Array:
-        """`prices` are the multipliers of the terms that are constraints."""
+        """The gradient includes the terms that are constraints, whose multipliers are `prices`."""
         state = self.state(flow)
         local = sum(
             term.price_gradient(prices or {}) if term.is_constraint else term.gradient(state)
@@ -236,11 +241,12 @@ class Game:
         return self.product(self.local_hessian(self.state(flow)), direction)
 
     def stationarity(self, flow: Array, prices: Duals | None = None) -> float:
-        """|∇L − A* φ| for the constraint's multiplier φ, together with the `violation`.
+        """The stationarity is |∇L − A* φ| for the constraint's multiplier φ, with the `violation`.
 
         It has no unit: the domain's size and the duration count as 1, and so does `cost_scale`.
         """
-        grid, length = self.grid, max(self.grid.size)
+        grid = self.grid
+        length = max(self.grid.size)
         unit = replace(grid, size=tuple(size / length for size in grid.size), duration=1.0)
         in_density, *in_flux = grid.split(self.gradient(flow, prices) / self.cost_scale)
         gradient = grid.join([in_density, *(grid.speed * part for part in in_flux)])

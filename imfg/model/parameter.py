@@ -37,33 +37,33 @@ class Parameter(ABC):
     sets_cost_scale: ClassVar[bool] = False  # whether the other costs are measured against it
 
     def variables(self, dimension: int) -> tuple[str, ...]:
-        """The entries' names in a dataset."""
+        """Its entries have these names in a dataset."""
         return (self.name,)
 
     def dimensions(self, grid: Grid) -> tuple[str, ...]:
-        """Of an entry in a dataset."""
+        """An entry has these dimensions in a dataset."""
         return grid.axis_names
 
     def support(self, grid: Grid) -> Grid:
-        """The cells on which it has its values."""
+        """It has its values on these cells."""
         return dict(grid.tables).get(self.name, grid)
 
     def sought_on(self, grid: Grid, densities: Array) -> Grid:
-        """The grid with what a search for it needs. The densities are those that were seen."""
+        """The grid gets what a search for it needs. The densities are those that were seen."""
         return grid
 
     def places(self, grid: Grid) -> dict[str, Array]:
-        """The coordinates of those cells, by their dimensions' names."""
+        """Its cells have these coordinates, by their dimensions' names."""
         support = self.support(grid)
         axes = zip(self.dimensions(grid), support.axis_names, strict=False)
         return {name: support.coordinates()[axis] for name, axis in axes}
 
     def neutral(self, grid: Grid) -> Array:
-        """The value in an empty room."""
+        """It has this value in an empty room."""
         return np.zeros((1, *self.support(grid).cells))
 
     def first_guess(self, game: "Game") -> Array:
-        """Where a search starts, in a game that has all else."""
+        """A search starts from this value, in a game that has all else."""
         return self.neutral(game.grid)
 
     def is_in(self, game: "Game") -> bool:
@@ -77,21 +77,21 @@ class Parameter(ABC):
 
     @abstractmethod
     def force(self, game: "Game", state: State) -> Matrix:
-        """∂∇L/∂ξ: from a change in the flattened value to the change in the flow's gradient.
+        """The force ∂∇L/∂ξ maps a change in the flattened value to that in the flow's gradient.
 
         If it is not local, this may be a `LinearOperator`.
         """
 
     def acts_at(self, game: "Game") -> Mask:
-        """The time nodes at which people feel it."""
+        """People feel it at these time nodes."""
         return game.node_weights > 0
 
     def objection(self, game: "Game") -> str | None:
-        """Why no data from this game could show it, if none could."""
+        """An objection says why no data from this game could show it, if none could."""
         return None
 
     def carried(self, game: "Game") -> Matrix | None:
-        """If it moves the constraint: from its change to a change of flow that keeps it."""
+        """If it moves the constraint, this maps its change to a change of flow that keeps it."""
         return None
 
     def clip(self, value: Array, lower: float | None, upper: float | None) -> Array:
@@ -102,27 +102,30 @@ class Parameter(ABC):
         return (value + np.flip(value)) / 2 if self.is_even else value
 
     def fix_gauge(self, value: Array, where: Mask | None = None) -> Array:
-        """Of the values that give the same equilibrium, the smallest on the cells `where`."""
+        """Of the values with the same equilibrium, this is the least on the cells `where`."""
         return value
 
     def fault(self, value: Array) -> str | None:
-        """Why a game cannot have this value, if it cannot."""
+        """A fault says why a game cannot have this value, if it cannot."""
         is_too_low = self.lowest is not None and value.min() < self.lowest
         return f"must be at least {self.lowest:g} in every cell" if is_too_low else None
 
     def entry_weights(self, dimension: int, off_diagonal: float) -> Array:
-        """How often each entry counts in a squared norm."""
+        """Each entry counts this often in a squared norm."""
         return np.ones(len(self.variables(dimension)))
 
 
 def field_force(grid: Grid, gradients: list[Array]) -> Matrix:
-    """The force of a field that acts cell by cell, from its local gradient for each unit entry."""
+    """A field that acts cell by cell has this force, given each unit entry's local gradient."""
     columns = [times_field(gradient, math.prod(grid.cells)) for gradient in gradients]
     return local_values_adjoint(grid) @ scipy.sparse.hstack(columns, format="csr")
 
 
 class Coefficient(Parameter):
-    """A field in which its term is linear. Its force is the term's gradient at a unit field."""
+    """A coefficient is a field in which its term is linear.
+
+    Its force is the term's gradient at a unit field.
+    """
 
     def is_in(self, game: "Game") -> bool:
         return self.name in game.coefficients
@@ -140,7 +143,7 @@ class Coefficient(Parameter):
         return field_force(game.grid, gradients)
 
     def _own_gradient(self, game: "Game", state: State) -> Array:
-        """Sum the local gradients of the terms whose coefficient it is."""
+        """This sums the local gradients of the terms whose coefficient it is."""
         terms = [term for term in game.terms if term.parameter and term.parameter.name == self.name]
         return reduce(np.add, (term.gradient(state) for term in terms))
 
@@ -155,7 +158,7 @@ class RelativeCost(Coefficient):
 
 
 class Number(Parameter):
-    """A field of `Game` that is one number, as an array of one entry."""
+    """A number is a field of `Game` that has one value, as an array of one entry."""
 
     is_local = is_rival = False
 
@@ -181,7 +184,7 @@ class Number(Parameter):
 
 
 class InitialDensity(Parameter):
-    """μ0. It enters the first mean density, ρ̄ = (μ0 + ρ) / 2, and the continuity equation."""
+    """The initial density μ0 enters the continuity equation, and the first ρ̄ = (μ0 + ρ) / 2."""
 
     def value_in(self, game: "Game") -> Array:
         return game.initial[None]
@@ -190,7 +193,8 @@ class InitialDensity(Parameter):
         return replace(game, initial=value[0] * ~game.grid.is_wall)
 
     def force(self, game: "Game", state: State) -> Matrix:
-        grid, columns = game.grid, game.local_hessian(state).swapaxes(0, 1) / 2
+        grid = game.grid
+        columns = game.local_hessian(state).swapaxes(0, 1) / 2
         columns[:, :, 1:] = 0
         force = field_force(grid, [columns[CENTRE] * ~grid.is_wall])
         if grid.has_slopes:
@@ -205,7 +209,10 @@ class InitialDensity(Parameter):
 
 
 class TargetDensity(Parameter):
-    """μ1. A terminal gradient depends on ρ / μ1, so its slope in μ1 is −ρ / μ1 times that in ρ."""
+    """The target density is μ1.
+
+    A terminal gradient depends on ρ / μ1, so its slope in μ1 is −ρ / μ1 times that in ρ.
+    """
 
     def value_in(self, game: "Game") -> Array:
         return game.target[None]
@@ -215,17 +222,20 @@ class TargetDensity(Parameter):
 
     def force(self, game: "Game", state: State) -> Matrix:
         gradient = np.zeros((game.grid.local_count, *game.grid.shapes[0]))
-        for term in (term for term in game.terms if term.is_terminal):
-            gradient[NODE] -= term.hessian(state)[NODE, NODE] * state.densities[NODE] / game.target
+        for term in game.terms:
+            if term.is_terminal:
+                curvature = term.hessian(state)[NODE, NODE]
+                gradient[NODE] -= curvature * state.densities[NODE] / game.target
         return field_force(game.grid, [gradient])
 
 
-INITIAL_DENSITY, TARGET_DENSITY = InitialDensity("initial_density"), TargetDensity("target_density")
+INITIAL_DENSITY = InitialDensity("initial_density")
+TARGET_DENSITY = TargetDensity("target_density")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Logarithm(Parameter):
-    """The logarithm of another parameter, which keeps that one positive."""
+    """The logarithm of another parameter keeps that one positive."""
 
     of: Parameter
 
@@ -239,11 +249,9 @@ class Logarithm(Parameter):
         return self.of.install(game, np.exp(value))
 
     def _chained(self, game: "Game", matrix: Matrix | None) -> Matrix:
-        return (
-            None
-            if matrix is None
-            else matrix @ scipy.sparse.diags_array(self.of.value_in(game).ravel())
-        )
+        if matrix is None:
+            return None
+        return matrix @ scipy.sparse.diags_array(self.of.value_in(game).ravel())
 
     def force(self, game: "Game", state: State) -> Matrix:
         return self._chained(game, self.of.force(game, state))

@@ -23,7 +23,7 @@ Cost = tuple[Array, Array | float, Array | float]  # f(ρ), f'(ρ) and f''(ρ)
 
 @dataclass(frozen=True)
 class State:
-    """A flow as the terms see it."""
+    """A state is a flow as the terms see it."""
 
     densities: Array  # (place, t, *cells), where the place is NODE or CENTRE
     velocity: Array  # (axis, t, *cells): `Game.momentum` / ρ̄
@@ -39,7 +39,8 @@ class Term(ABC):
     is_constraint: ClassVar[bool] = False  # if so, it has `fix_density` and `price_gradient`
 
     def __init__(self, game: "Game") -> None:
-        self.game, self.grid = game, game.grid
+        self.game = game
+        self.grid = game.grid
 
     @classmethod
     def is_in(cls, game: "Game") -> bool:
@@ -56,40 +57,43 @@ class Term(ABC):
 
     @abstractmethod
     def gradient(self, state: State) -> Array:
-        """(local value, t, *cells)."""
+        """The gradient is (local value, t, *cells)."""
 
     @abstractmethod
     def hessian(self, state: State) -> Array:
-        """(local value, local value, t, *cells)."""
+        """The Hessian is (local value, local value, t, *cells)."""
 
     def add_hessian(self, state: State, total: Array) -> None:
         total += self.hessian(state)
 
     def add_coupling(self, move: Array, total: Array) -> None:  # noqa: B027
-        """Adds the Hessian's part that `hessian` leaves out, times a change in local values."""
+        """This adds the part that `hessian` leaves out, times a change in local values."""
 
     def fix_density(self, fixed: Array) -> None:  # noqa: B027
-        """Writes the densities that it prescribes into an array over the nodes."""
+        """A constraint writes the densities that it prescribes into an array over the nodes."""
 
     def price_gradient(self, prices: Duals) -> Array:
-        """What a constraint's multiplier adds to the gradient."""
+        """A constraint's multiplier adds this to the gradient."""
         return self.zeros(1)
 
     def fault(self) -> str | None:
-        """Why this cost cannot be used, if it cannot."""
+        """A fault says why this cost cannot be used, if it cannot."""
         fault = self.parameter and self.parameter.fault(self.coefficient)
         return f"{self.parameter.name}: {fault}" if self.parameter and fault else None
 
     def concavity(self) -> str | None:
-        """In what way it is not convex, if it is not. The other terms may make up for that."""
+        """This says in what way the cost is not convex, if it is not.
+
+        The other terms may make up for that.
+        """
         return None
 
     def needs_positive(self) -> Mask:
-        """(place, t): the densities that stand under a logarithm or a division."""
+        """The densities at these (place, t) stand under a logarithm or a division."""
         return np.zeros((2, self.grid.steps), bool)
 
     def duals(self, state: State) -> Duals:
-        """Functions of the flow that Newton's method should treat as unknowns of their own.
+        """Duals are functions of the flow that Newton's method treats as unknowns of their own.
 
         They have no unit, and a change of 1 is large. Where a state has them, the gradient and the
         Hessian are linearized around them.
@@ -97,16 +101,16 @@ class Term(ABC):
         return {}
 
     def dual_steps(self, state: State, move: Array) -> Duals:
-        """Newton's step for each dual variable, given its step in the local values."""
+        """Each dual variable takes this Newton step, given the step in the local values."""
         return {}
 
     def zeros(self, order: int) -> Array:
-        """An empty gradient for order 1, and an empty Hessian for order 2."""
+        """The order 1 gives an empty gradient, and the order 2 an empty Hessian."""
         return np.zeros((*[self.grid.local_count] * order, *self.grid.shapes[0]))
 
 
 class DensityCost(Term):
-    """∫∫ f(x, ρ) dx dt, for a function f that is convex in ρ."""
+    """This term is ∫∫ f(x, ρ) dx dt, for a function f that is convex in ρ."""
 
     has_logarithm: ClassVar[bool] = False
 
@@ -114,15 +118,16 @@ class DensityCost(Term):
     def cost(self, density: Array) -> Cost: ...
 
     def schedule(self) -> tuple[int, Array]:
-        """The place at which it is charged, and the weight of each time."""
+        """The schedule is the place at which it is charged, and the weight of each time."""
         if self.is_terminal:  # its weight undoes the factor dt
             return NODE, np.append(np.zeros(self.grid.steps - 1), 1 / self.grid.dt)
         return NODE, self.game.node_weights
 
     def _weighted(self, state: State, order: int) -> tuple[int, Array]:
-        """The place, and there f or one of its derivatives, times the weights."""
+        """This returns the place, and there f or one of its derivatives, times the weights."""
         place, weights = self.schedule()
-        times, values = np.flatnonzero(weights), np.zeros(self.grid.shapes[0])
+        times = np.flatnonzero(weights)
+        values = np.zeros(self.grid.shapes[0])
         values[times] = self.cost(state.densities[place, times])[order]
         values[:, self.grid.is_wall] = 0
         return place, weights.reshape(-1, *[1] * self.grid.dimension) * values
@@ -131,12 +136,14 @@ class DensityCost(Term):
         return self.grid.cell_volume * float(self._weighted(state, 0)[1].sum())
 
     def gradient(self, state: State) -> Array:
-        gradient, (place, slope) = self.zeros(1), self._weighted(state, 1)
+        gradient = self.zeros(1)
+        place, slope = self._weighted(state, 1)
         gradient[place] = slope
         return gradient
 
     def hessian(self, state: State) -> Array:
-        self.add_hessian(state, hessian := self.zeros(2))
+        hessian = self.zeros(2)
+        self.add_hessian(state, hessian)
         return hessian
 
     def add_hessian(self, state: State, total: Array) -> None:
@@ -144,6 +151,7 @@ class DensityCost(Term):
         total[place, place] += curvature
 
     def needs_positive(self) -> Mask:
-        mask, (place, weights) = super().needs_positive(), self.schedule()
+        mask = super().needs_positive()
+        place, weights = self.schedule()
         mask[place] = self.has_logarithm & (weights > 0)
         return mask

@@ -14,7 +14,7 @@ _BOTH = ["obstacle", "metric"]
 
 
 def parameters_named(unknown: str | Sequence[str]) -> tuple[Parameter, ...]:
-    """From one name, from several in a list or apart by spaces, or from "both"."""
+    """The unknown is one name, several in a list or apart by spaces, or "both"."""
     names = _BOTH if unknown == "both" else unknown.split() if isinstance(unknown, str) else unknown
     is_list = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
     if not (is_list and names and set(names) <= set(PARAMETERS)):
@@ -30,6 +30,6 @@ def installed(game: Game, fields: Fields) -> Game:
 
 
 def name_of(parameters: Sequence[Parameter]) -> str:
-    """The inverse of `parameters_named`."""
+    """This is the inverse of `parameters_named`."""
     names = [parameter.name for parameter in parameters]
     return "both" if names == _BOTH else " ".join(names)

@@ -13,7 +13,7 @@ from imfg.stencils import Matrix
 
 
 def start_value(grid: Grid) -> Matrix:
-    """Λ, from ∇L to φ at the start: the integral of ∂L/∂ρ, which reaches back by half a step."""
+    """Λ maps ∇L to φ at the start: the integral of ∂L/∂ρ, which reaches back by half a step."""
     weights = grid.dt * np.append(1.5, np.ones(grid.steps - 1))
     on_floor = scipy.sparse.diags_array(1.0 * ~grid.is_wall.ravel())
     matrix = scipy.sparse.kron(weights[None], on_floor, "csr")
@@ -22,8 +22,12 @@ def start_value(grid: Grid) -> Matrix:
 
 
 def value_function(game: Game, state: State, gradient: Array) -> Array:
-    """At every time node from the start on. The multiplier itself lies between the nodes."""
-    grid, centres = game.grid, game.continuity.cost_to_go(gradient)
+    """φ comes at every time node from the start on.
+
+    The multiplier itself lies between the nodes.
+    """
+    grid = game.grid
+    centres = game.continuity.cost_to_go(gradient)
     start = (start_value(grid) @ gradient).reshape(grid.cells)
     end = sum(term.gradient(state)[NODE, -1] for term in game.terms if term.is_terminal)
     values = np.array([start, *(centres[:-1] + centres[1:]) / 2, grid.dt * end])

@@ -112,6 +112,14 @@ def test_the_gradient_is_that_of_the_finer_steps(cells):
         assert np.vdot(gradient[name], change) == pytest.approx(expected, rel=1e-3)
 
 
+def test_an_inversion_uses_the_damping_of_its_data():
+    game = empty((32,), 16)
+    wave = np.cos(np.pi * game.x) / 2
+    game = game.assign(initial_density=1 + wave, target_density=1 - wave)
+    result = imfg.invert(imfg.forward(game.assign(obstacle=np.sin(5 * game.x) / 20)), "obstacle")
+    assert result.attrs["verdict"] == "fits" and result.attrs["relative_error"] < 1e-5
+
+
 def test_the_damped_scheme_against_cvxpy():
     told = {"entropy_weight": 0, "crowding_weight": 0, "diffusion": 0, "terminal_weight": 1}
     game = seeded_game(0, (3, 4), 3, **told).drop_vars(["kernel", "wall"], errors="ignore")

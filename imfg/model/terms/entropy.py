@@ -16,7 +16,7 @@ ENTROPY_SHARE = 0.3  # where either is unknown, γ_I is first guessed to be this
 
 
 class Entropy(DensityCost):
-    """γ_I ∫∫ ρ log ρ."""
+    """The entropy is γ_I ∫∫ ρ log ρ."""
 
     has_logarithm = True
 
@@ -24,12 +24,13 @@ class Entropy(DensityCost):
         return QUADRATURES[self.game.quadrature].entropy_place, self.game.node_weights
 
     def cost(self, density: Array) -> Cost:
-        weight, logarithm = self.game.entropy_weight, np.log(density)
+        weight = self.game.entropy_weight
+        logarithm = np.log(density)
         return weight * density * logarithm, weight * (logarithm + 1), weight / density
 
 
 class EntropyWeight(Number):
-    """γ_I. It is estimated where an observation does not give it."""
+    """The entropy's weight γ_I is estimated where an observation does not give it."""
 
     def local_force(self, game: "Game", state: State) -> Array:
         return Entropy(self.install(game, np.ones(1))).gradient(state)

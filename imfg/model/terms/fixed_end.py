@@ -19,7 +19,7 @@ PINNING = 300.0
 
 
 class FixedEnd(Term):
-    """ρ(T) = μ1, by the method of multipliers. Its gradient is λ + κ (ρ − μ1) / ρ̄.
+    """This term holds ρ(T) = μ1, by the method of multipliers. Its gradient is λ + κ (ρ − μ1) / ρ̄.
 
     The price λ is a dual variable. Each Newton step leaves about 1 / κ of the end's error, so the
     constraint holds to rounding error at the solution, and Newton's matrix keeps its shape. The
@@ -34,14 +34,18 @@ class FixedEnd(Term):
 
     @cached_property
     def _end(self) -> Array:
-        """μ1, scaled in each room to the mass that is there. A wall has the states' stand-in."""
-        game, totals = self.game, faces_of(self.grid).room_totals
+        """The end is μ1, scaled in each room to the mass that is there.
+
+        A wall has the states' stand-in.
+        """
+        game = self.game
+        totals = faces_of(self.grid).room_totals
         scaled = game.target * totals(final_mass(game)) / totals(game.target)
         return np.where(self.grid.is_wall, game.mean_density, scaled)
 
     @property
     def _stiffness(self) -> float:
-        """κ / dt, since it is paid once. It is also the price's unit."""
+        """The stiffness is κ / dt, since it is paid once. It is also the price's unit."""
         return STIFFNESS * self.game.kinetic_scale * self.grid.steps
 
     def fix_density(self, fixed: Array) -> None:
@@ -64,7 +68,8 @@ class FixedEnd(Term):
         return (state.densities[NODE, -1] - self._end + move) / state.densities[CENTRE, -1]
 
     def hessian(self, state: State) -> Array:
-        self.add_hessian(state, hessian := self.zeros(2))
+        hessian = self.zeros(2)
+        self.add_hessian(state, hessian)
         return hessian
 
     def add_hessian(self, state: State, total: Array) -> None:
@@ -84,6 +89,6 @@ class FixedEnd(Term):
 
 
 def final_mass(game: "Game") -> Array:
-    """The last density if nobody moved."""
+    """This would be the last density if nobody moved."""
     arrived = 0.0 if game.source is None else game.grid.dt * game.source.sum(axis=0)
     return game.start_density + arrived

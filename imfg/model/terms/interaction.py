@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Interaction(DensityCost):
-    """∫∫ f(ρ), where the user's function returns f, f' and f''."""
+    """This term is ∫∫ f(ρ), where the user's function returns f, f' and f''."""
 
     @classmethod
     def is_in(cls, game: "Game") -> bool:

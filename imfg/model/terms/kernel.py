@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 _MOST_SOUGHT = {1: 201, 2: 25}  # offsets along an axis, by the dimension
 _SHORT = 0.25  # a wave is short if the means over faces keep less than this of its energy
 _BORNE = 0.1  # this share of the other costs' curvature is trusted to outweigh an attraction
+_ROUNDING = 1e-10  # of the largest wave's cost; the transforms leave less than this
 
 
 def offsets_table(grid: Grid, most: int | None = None) -> Grid:
-    """Its centres run over all offsets between two cells, the short way round."""
+    """The table's centres run over all offsets between two cells, the short way round."""
     reaches = [n // 2 if wraps else n - 1 for n, wraps in zip(grid.cells, grid.wraps, strict=True)]
     counts = [min(2 * reach + 1, most or math.inf) for reach in reaches]
     sizes = [2 * r * h * n / (n - 1) for r, h, n in zip(reaches, grid.spacing, counts, strict=True)]
@@ -29,17 +30,25 @@ def offsets_table(grid: Grid, most: int | None = None) -> Grid:
 
 
 class _Convolution:
-    """Over the last axes. One that is not periodic is padded, so that nothing wraps around."""
+    """A convolution runs over the last axes.
+
+    One that is not periodic is padded, so that nothing wraps around.
+    """
 
     def __init__(self, grid: Grid, table: Grid) -> None:
-        self._grid, self._table, self._axes = grid, table, range(-grid.dimension, 0)
-        self.shape = [n * (2 - wraps) for n, wraps in zip(grid.cells, grid.wraps, strict=True)]
+        self._grid = grid
+        self._table = table
+        self._axes = range(-grid.dimension, 0)
+        self.shape = [
+            n if wraps else 2 * n for n, wraps in zip(grid.cells, grid.wraps, strict=True)
+        ]
         self.steps = [np.fft.fftfreq(n, 1 / n) for n in self.shape]  # offsets, in cells
 
     @cached_property
     def sampling(self) -> Matrix:
-        """From the table to each offset's value, as the mean of K(d) and K(−d)."""
-        table, pairs = self._table, zip(self.steps, self._grid.spacing, strict=True)
+        """This maps the table to each offset's value, as the mean of K(d) and K(−d)."""
+        table = self._table
+        pairs = zip(self.steps, self._grid.spacing, strict=True)
         factors = []
         for (steps, h), name in zip(pairs, table.axis_names, strict=True):
             centres = table.coordinates()[name]
@@ -72,11 +81,16 @@ class _Convolution:
 
 
 class Kernel(RelativeCost):
-    """K over the offsets between two places. It is linear between those of its table."""
+    """The kernel K is a function of the offset between two places.
+
+    It is linear between those of its table.
+    """
 
     gauge = "a constant, and any part that is odd in the offset"
     blind_spot = "a constant in the kernel, nor any of its waves that the density never has"
-    is_local, is_rival, is_even = False, False, True
+    is_local = False
+    is_rival = False
+    is_even = True
 
     def dimensions(self, grid: Grid) -> tuple[str, ...]:
         return tuple(f"{name}_offset" for name in grid.axis_names)
@@ -91,12 +105,14 @@ class Kernel(RelativeCost):
         return super().fix_gauge(self.symmetrized(value), where)
 
     def force(self, game: "Game", state: State) -> Matrix:
-        grid, convolution = game.grid, _Convolution(game.grid, self.support(game.grid))
+        grid = game.grid
+        convolution = _Convolution(game.grid, self.support(game.grid))
         weights = game.node_weights.reshape(-1, *[1] * grid.dimension)
         modes = convolution.of_floor(np.nan_to_num(weights * state.densities[NODE]))
 
         term = Nonlocal(game)
-        stiffening, stiffened = term.stiffening, convolution.on_floor(term.hidden_energy * modes)
+        stiffening = term.stiffening
+        stiffened = convolution.on_floor(term.hidden_energy * modes)
 
         def forwards(change: Array) -> Array:
             spread = convolution.on_floor(convolution.spectrum(change) * modes)
@@ -113,7 +129,7 @@ class Kernel(RelativeCost):
 
 
 class Nonlocal(Term):
-    """∫ ½ ∫∫ K(x − y) ρ(x) ρ(y) dx dy dt.
+    """This term is ∫ ½ ∫∫ K(x − y) ρ(x) ρ(y) dx dy dt.
 
     The means over faces make waves of two cells' length nearly free of kinetic cost, so any
     attraction between them would make the grid's game unstable, though the continuous one is
@@ -121,7 +137,8 @@ class Nonlocal(Term):
     those waves cancels it. For a continuous K, its effect is of fourth order in the cell size.
     """
 
-    parameter, is_local = Kernel("kernel"), False
+    parameter = Kernel("kernel")
+    is_local = False
 
     @cached_property
     def _convolution(self) -> _Convolution:
@@ -129,24 +146,27 @@ class Nonlocal(Term):
 
     @cached_property
     def _window(self) -> Array:
-        """The share of the domain that overlaps itself when it is moved by each offset."""
+        """This share of the domain overlaps itself when it is moved by each offset."""
         axes = zip(self._convolution.steps, self.grid.cells, self.grid.wraps, strict=True)
         overlaps = (np.ones(n) if wraps else 1 - abs(steps) / n for steps, n, wraps in axes)
         return reduce(np.multiply.outer, overlaps)
 
     @cached_property
     def _wave_costs(self) -> Array:
-        """Of each plane wave that fills the domain. A negative one shows that K is not convex."""
+        """Each plane wave that fills the domain has this cost.
+
+        A negative one shows that K is not convex.
+        """
         # A constant in K is no cost, and the window would spread it over the long waves.
         costs = self._convolution.spectrum(self.coefficient, self._window)
         level = self._convolution.spectrum(np.ones_like(self.coefficient), self._window)
         costs -= level * min(costs.flat[0], 0) / level.flat[0]
         costs.flat[0] = abs(costs.flat[0])
-        return np.where(abs(costs) > 1e-10 * abs(costs).max(), costs, 0)
+        return np.where(abs(costs) > _ROUNDING * abs(costs).max(), costs, 0)
 
     @cached_property
     def hidden_energy(self) -> Array:
-        """For each wave, the share of its kinetic cost that the means over faces lose."""
+        """The means over faces lose this share of each wave's kinetic cost."""
         kept = (np.cos(np.pi * steps / len(steps)) ** 2 for steps in self._convolution.steps)
         return 1 - reduce(np.multiply.outer, kept)[..., : self._wave_costs.shape[-1]]
 
@@ -162,16 +182,20 @@ class Nonlocal(Term):
 
     @property
     def stiffening(self) -> Array:
-        """The stiffness's gradient in K. It follows the cost of the most attractive short wave."""
-        convolution, mode = self._convolution, np.zeros_like(self._short_costs)
+        """This is the stiffness's gradient in K.
+
+        It follows the cost of the most attractive short wave.
+        """
+        convolution = self._convolution
+        mode = np.zeros_like(self._short_costs)
         mode.flat[np.nanargmin(self._short_costs)] = 1
         wave = convolution.padded(mode)
         slopes = self.grid.cell_area * (self._window * wave / wave.flat[0]).ravel()
-        return -2.0 * bool(self._stiffness) * (slopes @ convolution.sampling)
+        return (-2.0 if self._stiffness else 0.0) * (slopes @ convolution.sampling)
 
     @cached_property
     def _parts(self) -> tuple[float, Array]:
-        """The part of the spectrum that acts within a cell, and the rest."""
+        """The spectrum has a part that acts within a cell, and the rest."""
         spectrum = self._convolution.spectrum(self.coefficient)
         within = max(float(np.nanmedian(self._short_costs)) + self._stiffness, 0)
         return within, spectrum + self._stiffness * self.hidden_energy - within

@@ -9,23 +9,24 @@ import scipy
 from imfg.grid import CENTRE, Array, Grid, Mask
 from imfg.model.parameter import Coefficient, Number
 from imfg.model.term import Duals, State, Term
+from imfg.paper.inverse import clip_eigenvalues, eigenvalues
 from imfg.stencils import Matrix
 
 if TYPE_CHECKING:
     from imfg.model.game import Game
 
 
-def eigenvalues(metric: Array) -> tuple[Array, Array]:
-    """The smaller and the larger one in each cell."""
-    if len(metric) == 1:
-        return metric[0], metric[0]
-    xx, xy, yy = metric
-    mean, radius = (xx + yy) / 2, np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
-    return mean - radius, mean + radius
+# The multiples of the metric's size that are tried as a first `metric_factor`, nearest first.
+_FACTOR_TRIALS = (0, 0.25, -0.25, 4, -4)
+# The first guess of ν, in the domain's units. It spreads people over a fifth of the domain.
+_FIRST_DIFFUSION = 0.02
 
 
 class Metric(Coefficient):
-    """g: one entry in 1D, and xx, xy and yy in 2D. The one xy entry fills both of its places."""
+    """The metric g has one entry in 1D, and xx, xy and yy in 2D.
+
+    The one xy entry fills both of its places.
+    """
 
     blind_spot = "the metric along any direction in which nobody moves"
     sets_cost_scale = True
@@ -52,16 +53,8 @@ class Metric(Coefficient):
         return super().force(replace(game, coefficients={}), state)
 
     def clip(self, value: Array, lower: float | None, upper: float | None) -> Array:
-        """Clips each cell's eigenvalues, and keeps its eigenvectors."""
-        if len(value) == 1:
-            return super().clip(value, lower, upper)
-        small, large = eigenvalues(value)
-        new_small, new_large = super().clip(np.array([small, large]), lower, upper)
-        gap = large - small
-        shrinking = np.divide(new_large - new_small, gap, out=np.ones_like(gap), where=gap > 0)
-        clipped = value * shrinking
-        clipped[::2] += (new_small + new_large - clipped[0] - clipped[2]) / 2
-        return clipped
+        """Each cell's eigenvalues are clipped, and its eigenvectors kept."""
+        return clip_eigenvalues(value, self.lowest if lower is None else lower, upper)
 
     def fault(self, value: Array) -> str | None:
         is_definite = eigenvalues(value)[0].min() > 0
@@ -75,15 +68,18 @@ METRIC = Metric("metric", lowest=1e-3)
 
 
 class MetricFactor(Coefficient):
-    """c, in the metric g + c · direction."""
+    """This is c, in the metric g + c · direction."""
 
     blind_spot = "the metric's factor where nobody moves"
     is_rival = False
 
     def first_guess(self, game: "Game") -> Array:
-        """The first of a few constants that makes the metric definite, since g may be singular."""
+        """The guess is the first of a few constants that makes the metric definite.
+
+        g may be singular.
+        """
         size = abs(game.metric).max() / max(map(abs, game.direction)) or 1.0
-        trials = [self.neutral(game.grid) + size * share for share in (0, 0.25, -0.25, 4, -4)]
+        trials = [self.neutral(game.grid) + size * share for share in _FACTOR_TRIALS]
         faults = [METRIC.fault(self.install(game, trial).whole_metric) for trial in trials]
         return trials[faults.index(None) if None in faults else 0]
 
@@ -94,7 +90,7 @@ class MetricFactor(Coefficient):
 
 
 class Diffusion(Number):
-    """ν."""
+    """The diffusion is ν."""
 
     blind_spot = "the diffusion apart from a cost that depends on the density's shape"
     is_linear = is_cost = False
@@ -103,8 +99,8 @@ class Diffusion(Number):
         return replace(grid, has_slopes=True)
 
     def first_guess(self, game: "Game") -> Array:
-        """Not 0, where it has no effect to first order on a crowd whose end is fixed."""
-        return np.array([0.02 * game.grid.speed * max(game.grid.size)])
+        """It is not 0, where ν has no effect to first order on a crowd whose end is fixed."""
+        return np.array([_FIRST_DIFFUSION * game.grid.speed * max(game.grid.size)])
 
     def is_in(self, game: "Game") -> bool:
         return game.grid.has_slopes
@@ -113,11 +109,12 @@ class Diffusion(Number):
         return Kinetic(game).diffusion_force(state)
 
 
-METRIC_FACTOR, DIFFUSION = MetricFactor("metric_factor"), Diffusion("diffusion", lowest=0.0)
+METRIC_FACTOR = MetricFactor("metric_factor")
+DIFFUSION = Diffusion("diffusion", lowest=0.0)
 
 
 class Kinetic(Term):
-    """∫∫ m̄ᵀ g m̄ / 2ρ̄ = ∫∫ ρ̄ vᵀ g v / 2, with the velocity v = m̄ / ρ̄.
+    """The kinetic cost is ∫∫ m̄ᵀ g m̄ / 2ρ̄ = ∫∫ ρ̄ vᵀ g v / 2, with the velocity v = m̄ / ρ̄.
 
     With diffusion, m̄ is the flux plus ν ∇ρ̄, and v is the velocity that people choose. The
     means over faces would let a density that alternates from cell to cell escape diffusion. So ν
@@ -127,19 +124,22 @@ class Kinetic(Term):
     ρ̄ w = m̄ is much closer to linear than w = m̄ / ρ̄ is.
     """
 
-    parameter, further_parameters = METRIC, (METRIC_FACTOR, DIFFUSION)
+    parameter = METRIC
+    further_parameters = (METRIC_FACTOR, DIFFUSION)
 
     @property
     def _matrix(self) -> Array:
-        """g as (axis, axis, *cells), with the axes in the arrays' order."""
-        metric, count = self.game.whole_metric, self.grid.dimension
-        matrix = np.zeros((*[count + self.grid.has_slopes] * 2, *self.grid.cells))
-        matrix[-1, -1] = (metric[0] + metric[-1]) / 2  # for the roughness, if there is one
+        """The matrix is g as (axis, axis, *cells), with the axes in the arrays' order."""
+        metric = self.game.whole_metric
+        count = self.grid.dimension
+        size = count + 1 if self.grid.has_slopes else count
+        matrix = np.zeros((size, size, *self.grid.cells))
+        matrix[-1, -1] = self.game.isotropic_metric  # for the roughness, if there is one
         matrix[:count, :count] = metric if count == 1 else metric[[[2, 1], [1, 0]]]
         return matrix
 
     def _spread(self, of_momentum: Array, out: Array) -> None:
-        """The adjoint of `Game.momentum`, along the first axis."""
+        """This is the adjoint of `Game.momentum`, along the first axis."""
         out[self.grid.fluxes] = of_momentum[: self.grid.dimension]
         if self.grid.has_slopes:
             np.multiply(self.game.diffusion, of_momentum, out=out[self.grid.slopes])
@@ -156,23 +156,29 @@ class Kinetic(Term):
         return self.grid.inner(state.densities[CENTRE], energy)
 
     def gradient(self, state: State) -> Array:
-        """g v in m̄. In ρ̄ it is −vᵀ g v / 2, which linearized around w is wᵀ g (w / 2 − v)."""
-        gradient, dual = self.zeros(1), self._dual_velocity(state)
+        """The gradient in m̄ is g v.
+
+        In ρ̄ it is −vᵀ g v / 2, which linearized around w is wᵀ g (w / 2 − v).
+        """
+        gradient = self.zeros(1)
+        dual = self._dual_velocity(state)
         gradient[CENTRE] = (self._momentum(dual) * (dual / 2 - state.velocity)).sum(axis=0)
         self._spread(self._momentum(state.velocity), gradient)
         return gradient
 
     def diffusion_force(self, state: State) -> Array:
         """ν adds the slopes to the momentum, and is a factor of the gradient in them."""
-        force, change = self.zeros(1), self._momentum(state.slopes) / state.densities[CENTRE]
+        force = self.zeros(1)
+        change = self._momentum(state.slopes) / state.densities[CENTRE]
         force[CENTRE] = -(state.velocity * change).sum(axis=0)
         self._spread(change, force)
         force[self.grid.slopes] += self._momentum(state.velocity)
         return force
 
     def hessian(self, state: State) -> Array:
-        """That of (δm̄ − w δρ̄)ᵀ g (δm̄ − w δρ̄) / 2ρ̄."""
-        hessian, dual = self.zeros(2), self._dual_velocity(state)
+        """The Hessian is that of (δm̄ − w δρ̄)ᵀ g (δm̄ − w δρ̄) / 2ρ̄."""
+        hessian = self.zeros(2)
+        dual = self._dual_velocity(state)
         momentum = self._momentum(dual) / state.densities[CENTRE]
         hessian[CENTRE, CENTRE] = (dual * momentum).sum(axis=0)
         self._spread(-momentum, hessian[CENTRE])
@@ -185,8 +191,9 @@ class Kinetic(Term):
         return hessian
 
     def fault(self) -> str | None:
-        fault, has_factor = METRIC.fault(self.game.whole_metric), METRIC_FACTOR.is_in(self.game)
-        return fault and f"metric{' + metric_factor · direction' * has_factor}: {fault}"
+        fault = METRIC.fault(self.game.whole_metric)
+        name = "metric + metric_factor · direction" if METRIC_FACTOR.is_in(self.game) else "metric"
+        return f"{name}: {fault}" if fault else None
 
     def needs_positive(self) -> Mask:
         mask = super().needs_positive()
@@ -197,7 +204,7 @@ class Kinetic(Term):
         return {"velocity": state.velocity / self.grid.speed}
 
     def dual_steps(self, state: State, move: Array) -> Duals:
-        """δw = v − w + (δm̄ − w δρ̄) / ρ̄, from linearizing ρ̄ w = m̄."""
+        """Linearizing ρ̄ w = m̄ gives δw = v − w + (δm̄ − w δρ̄) / ρ̄."""
         dual = self._dual_velocity(state)
         change = self.game.momentum(move) - dual * move[CENTRE]
         step = state.velocity - dual + change / state.densities[CENTRE]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Obstacle(RelativeCost):
-    """b."""
+    """The obstacle b is what one person pays in a place, for each unit of time."""
 
     blind_spot = "a constant in the obstacle, nor how high it is where nobody goes"
     empties_cells = True
@@ -31,7 +31,7 @@ OBSTACLE = Obstacle("obstacle")
 
 
 class ObstacleCost(DensityCost):
-    """∫∫ b ρ."""
+    """This term is ∫∫ b ρ."""
 
     parameter = OBSTACLE
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Terminal(DensityCost):
-    """γ_T ∫ ρ log(ρ / μ1), at the last time."""
+    """This term is γ_T ∫ ρ log(ρ / μ1), at the last time."""
 
     has_logarithm = is_terminal = True
 
@@ -22,5 +22,6 @@ class Terminal(DensityCost):
         return math.isfinite(game.terminal_weight)
 
     def cost(self, density: Array) -> Cost:
-        weight, logarithm = self.game.terminal_weight, np.log(density) - np.log(self.game.target)
+        weight = self.game.terminal_weight
+        logarithm = np.log(density) - np.log(self.game.target)
         return weight * density * logarithm, weight * (logarithm + 1), weight / density

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 class PriceOfEnding(RelativeCost):
     blind_spot = "a constant in the terminal cost, nor how high it is where nobody ends"
-    empties_cells, is_rival = True, False
+    empties_cells = True
+    is_rival = False
 
     def acts_at(self, game: "Game") -> Mask:
         return np.arange(game.grid.steps) == game.grid.steps - 1
@@ -29,9 +30,10 @@ PRICE_OF_ENDING = PriceOfEnding("terminal_cost")
 
 
 class TerminalCost(DensityCost):
-    """∫ h(x) ρ, at the last time."""
+    """This term is ∫ h(x) ρ, at the last time."""
 
-    parameter, is_terminal = PRICE_OF_ENDING, True
+    parameter = PRICE_OF_ENDING
+    is_terminal = True
 
     def cost(self, density: Array) -> Cost:
         return self.coefficient * density, self.coefficient, 0.0
