@@ -10,17 +10,15 @@ from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
-import pandas as pd
 import shapely
 import xarray as xr
 from scipy import ndimage, stats
 
 import imfg
+from benchmarks.routes import halves
 from benchmarks.timing import Line
 from imfg.io.dataset import read_grid
 from imfg.plot import panels as plot
-from imfg.readers.formats import read_any
-from imfg.readers.tables import Table
 
 FILES = ("00_01a.h5", "040_c_56_h-.txt")
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "entrance.png"
@@ -44,18 +42,6 @@ def walls_of(path: Path) -> Any:
         return shapely.MultiPolygon([shapely.Polygon(hole) for hole in holes])
     sides = ([(sign * x, y) for x, y in _LEFT_BARRIER] for sign in (1, -1))
     return shapely.MultiPolygon([shapely.Polygon(side) for side in sides])
-
-
-def _halves(path: Path, whole: xr.Dataset) -> list[xr.Dataset]:
-    """Of the people, at random, on the whole crowd's grid."""
-    table, grid = read_any(path, None, None), read_grid(whole)
-    assert isinstance(table, Table)
-    rows = pd.DataFrame(table.values)
-    is_first = np.random.default_rng(0).permutation(len(table.names))[rows["id"]] % 2 == 0
-    options: dict[str, Any] = {"grid": [*grid.cells[::-1], grid.steps], "fps": table.rates[0]}
-    ends = np.transpose([grid.lower, np.add(grid.lower, grid.size)])
-    options |= {"region": ends[::-1].ravel(), "time": [grid.start, grid.start + grid.duration]}
-    return [imfg.convert(rows[half], **options) for half in (is_first, ~is_first)]
 
 
 def _separation(obstacle: Any, crowd: xr.Dataset, walls: Any) -> float:
@@ -94,7 +80,7 @@ def _baseline(shape: xr.DataArray, crowd: xr.Dataset) -> xr.Dataset:
 def scores(path: Path) -> tuple[xr.Dataset, dict[str, Score]]:
     """The whole crowd's result, and each map's score."""
     whole, walls = imfg.convert(path), walls_of(path)
-    result, halves = imfg.invert(whole, "obstacle"), _halves(path, whole)
+    result, both = imfg.invert(whole, "obstacle"), halves(whole, 0)
     methods: dict[str, tuple[Any, Callable[[xr.Dataset], xr.Dataset]]] = {
         "imfg": (result["obstacle"], lambda seen: imfg.invert(seen, "obstacle")),
         "no obstacle": (0 * result["obstacle"], lambda seen: _baseline(0 * _emptiness(seen), seen)),
@@ -102,7 +88,7 @@ def scores(path: Path) -> tuple[xr.Dataset, dict[str, Score]]:
     }
     found = {}
     for name, (obstacle, fit) in methods.items():
-        shares = [_explained(unseen, fit(seen)) for seen, unseen in (halves, halves[::-1])]
+        shares = [_explained(unseen, fit(seen)) for seen, unseen in (both, both[::-1])]
         found[name] = Score(_separation(obstacle, whole, walls), *np.mean(shares, axis=0))
     return result, found
 

@@ -43,7 +43,7 @@ def _tracks(crowd: xr.Dataset) -> Tracks:
     return tracks
 
 
-def _halves(whole: xr.Dataset, seed: int) -> list[xr.Dataset]:
+def halves(whole: xr.Dataset, seed: int) -> list[xr.Dataset]:
     """Of the people, at random, on the whole crowd's grid."""
     grid, tracks = read_grid(whole), _tracks(whole)
     rows = pd.DataFrame({"id": tracks.person, "time": tracks.time})
@@ -91,7 +91,7 @@ def _costs(seen: xr.Dataset, lattice: Lattice, has_game: bool) -> dict[str, Arra
 
 def held_out_scores(whole: xr.Dataset, seed: int, has_game: bool = False) -> dict[str, Array]:
     """For each map: a move's log loss, and the cheapest route's distance from a person's."""
-    (seen, unseen), lattice = _halves(whole, seed), Lattice(read_grid(whole))
+    (seen, unseen), lattice = halves(whole, seed), Lattice(read_grid(whole))
     trips = trips_of(lattice, tracks := _tracks(unseen))
     firsts = np.flatnonzero(np.diff(tracks.person, prepend=-1))
     real = evenly_along(tracks.position, firsts, np.append(firsts[1:], len(tracks.time)) - 1)

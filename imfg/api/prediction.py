@@ -1,5 +1,6 @@
 """`imfg.predict`, also for a map that was changed."""
 
+import numbers
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -16,7 +17,7 @@ from imfg.inverse.problem import InverseProblem
 from imfg.io.dataset import read_grid, read_values
 from imfg.io.fields import fields_on, on_cells, with_tables
 from imfg.io.tidy import has_descending_axis, tidied
-from imfg.io.walls import moved_off_walls, wall_on, with_possible_departures
+from imfg.io.walls import floor_of, moved_off_walls, shapes_of, wall_on, with_possible_departures
 from imfg.model.game import Game, UsersCost
 from imfg.model.terms.fixed_end import final_mass
 from imfg.model.unknowns import installed, parameters_named
@@ -107,42 +108,78 @@ def _equilibrium(
     return solved(games, "newton", {"tolerance": 1e-7}, observation).assign_attrs(told)
 
 
+def _is_field(wall: Any, grid: Grid) -> bool:
+    """A wall is either a field on the cells, or shapes."""
+    if isinstance(wall, np.ndarray) and wall.dtype.kind in "fiub":
+        return wall.shape == grid.cells or wall.shape[-1:] != (2,)
+    return isinstance(wall, xr.DataArray) or grid.dimension == 1
+
+
+def _stream(
+    observation: xr.Dataset, result: xr.Dataset, wall: Any, floor: Any, demand: float, unseen: str
+) -> xr.Dataset:
+    from imfg.routes.prediction import Change, predicted_stream
+
+    grid = read_grid(observation)
+    shapes = []
+    if wall is not None and not _is_field(wall, grid):
+        wall_on(grid, wall)  # refuses shapes that lie outside the region
+        shapes = shapes_of(wall, "wall")
+        wall = None
+    if floor is not None and grid.dimension == 1:
+        raise InputError("floor: a crowd on a line has no floor plan; give a wall")
+    change = Change(
+        obstacle=np.where(_walls(result, wall, grid), np.inf, _field(result, "obstacle", grid)),
+        walls=shapes,
+        floor=None if floor is None else floor_of(floor),
+        demand=float(demand),
+        is_unseen_open=unseen == "open",
+    )
+    fitted = _field(result, "obstacle_fitted" if "obstacle_fitted" in result else "obstacle", grid)
+    fitted = np.where(np.isfinite(fitted), fitted, np.inf)
+    return predicted_stream(observation, result, fitted, change)
+
+
 def predict(
     observation: xr.Dataset,
     result: xr.Dataset,
     *,
     wall: Any = None,
+    floor: Any = None,
+    demand: float = 1.0,
     unseen: str = "closed",
     interaction: UsersCost | None = None,
 ) -> xr.Dataset:
-    """The observed crowd as the result's model moves it. It may be another crowd on the same cells.
+    """The result's model moves the observed crowd, which may be another one on the same cells.
 
     To ask "what if?", edit the result's `obstacle`, or give a `wall`: a field that is not 0 in it,
-    WKT, a Shapely shape, or lists of (x, y) points. A map of `routes` then sends the same trips
-    over the floor that people were seen to use, or over all of it with `unseen="open"`.
+    WKT, a Shapely shape, or lists of (x, y) points.
+
+    A stream, whose result is a map of `routes`, queues at its doors until all have left. It also
+    takes another `floor` plan, as WKT or a Shapely shape, and a `demand` of that many times the
+    people. With no plan, it keeps to the floor that people were seen to use, unless `unseen` is
+    "open".
     """
     if "unknown" not in getattr(result, "attrs", ()):
         raise InputError("unknown: this attribute is missing, so this is no result of an inversion")
     if unseen not in ("closed", "open"):
         raise InputError(f"unseen: {unseen!r} is neither 'closed' nor 'open'")
-    given, grid = observation, read_grid(observation := tidied(observation))
-    if (
-        has_descending_axis(given, grid)
-        and isinstance(wall, np.ndarray)
-        and wall.shape == grid.cells
-    ):
+    if not (isinstance(demand, numbers.Real) and 0 < float(demand) < np.inf):
+        raise InputError(f"demand: {demand!r} is not a number above 0")
+    tidy = tidied(observation)
+    grid = read_grid(tidy)
+    is_bare_field = isinstance(wall, np.ndarray) and wall.shape == grid.cells
+    if is_bare_field and has_descending_axis(observation, grid):
         raise InputError("wall: an axis descends, so give a DataArray with coordinates")
-    is_wall = _walls(result, wall, grid)
-    if result.attrs.get("method") != "routes":
-        predicted = _equilibrium(observation, result, is_wall, interaction)
+    if result.attrs.get("method") == "routes":
+        if interaction is not None:
+            raise InputError("interaction: a map of routes takes none; edit its speed instead")
+        predicted = _stream(tidy, result, wall, floor, demand, unseen)
+    elif floor is not None or demand != 1:
+        name = "demand" if floor is None else "floor"
+        raise InputError(f"{name}: only a stream takes it; invert with the method routes")
     else:
-        from imfg.routes.rerouting import rerouted_crowd
-
-        after = np.where(is_wall, np.inf, _field(result, "obstacle", grid))
-        before = _field(
-            result, "obstacle_fitted" if "obstacle_fitted" in result else "obstacle", grid
-        )
-        before = np.where(np.isfinite(before), before, np.inf)
-        predicted = rerouted_crowd(observation, result, before, after, unseen == "open")
-    verdict = {"verdict_of_result": result.attrs["verdict"]} if "verdict" in result.attrs else {}
-    return predicted.assign_attrs(verdict)
+        predicted = _equilibrium(tidy, result, _walls(result, wall, grid), interaction)
+    if "verdict" in result.attrs:
+        predicted = predicted.assign_attrs(verdict_of_result=result.attrs["verdict"])
+    return predicted

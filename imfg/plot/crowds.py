@@ -16,7 +16,7 @@ from imfg.errors import InputError
 from imfg.io.centred import centred
 from imfg.io.tidy import tidied
 from imfg.plot import panels as plot
-from imfg.plot.streams import plot_traffic
+from imfg.plot.streams import plot_stream
 from imfg.support.atomic import replacing
 from imfg.support.limits import check_memory
 from imfg.support.progress import stages
@@ -72,9 +72,9 @@ def plot_fit(observation: xr.Dataset, predicted: xr.Dataset) -> Figure:
     For a map of `routes`, it is the traffic instead: before and after, if the map was changed.
     """
     if "traffic" in predicted and "y" in predicted.dims:
-        return plot_traffic(predicted)
+        return plot_stream(predicted)
     seen, model = _densities(observation), _densities(predicted)
-    model = model.assign_coords(seen.coords)
+    model = model.isel(t=slice(seen.sizes["t"])).assign_coords(seen.coords)
     moments: list[Any] = [slice(None)]
     if "y" in seen.dims:
         known = np.flatnonzero(seen.notnull().any(["x", "y"]))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from imfg.grid import Array
 from imfg.io.walls import shapes_of
@@ -19,6 +20,14 @@ def outlines_of(walls: Any) -> list[Array]:
     for shape in shapes_of(walls):
         lines.extend(shapely.get_rings(shape) if shape.area else [shape])
     return [shapely.get_coordinates(line) for line in lines]
+
+
+def show_outlines(axes: Axes, outlines: list[Array], colour: str) -> None:
+    """They are drawn over a map, whose extent stays as it is."""
+    extent = axes.images[0].get_extent()
+    for outline in outlines:
+        axes.plot(*outline.T, color=colour, linewidth=1.4)
+    axes.set(xlim=extent[:2], ylim=extent[2:])
 
 
 def track_lines(tracks: Tracks) -> Array:
