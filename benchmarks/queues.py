@@ -84,7 +84,8 @@ class Scene:
         overlap = np.outer(np.diff(y.clip(*self.box_y)), np.diff(x.clip(*self.box_x)))
         densities = np.concatenate([[crowd["initial_density"]], crowd["density"]])
         heads = np.sum(densities * overlap, axis=(1, 2))
-        moments = np.linspace(*crossings(self.box_line)[1], 200)
+        first, last = crossings(self.box_line)[1]
+        moments = np.linspace(first, last, 200)
         return Run(float(flow), float(np.interp(moments, times, heads).mean() / self.box_area))
 
 

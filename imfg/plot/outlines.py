@@ -16,7 +16,7 @@ def outlines_of(walls: Any) -> list[Array]:
     """Each outline is an array of (x, y) points."""
     import shapely
 
-    lines = []
+    lines: list[Any] = []
     for shape in shapes_of(walls):
         lines.extend(shapely.get_rings(shape) if shape.area else [shape])
     return [shapely.get_coordinates(line) for line in lines]

@@ -19,7 +19,11 @@ from imfg.grid import Array
 from imfg.io.cf import OF_ROUTES
 from imfg.support.solution import Verdict
 
-BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+# The first three are from the palette of Okabe and Ito, which the colour-blind can tell apart.
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREEN = "#009e73"
+GREY = "#555555"
 SYMBOLS = {
     "obstacle": "$b$",
     "metric": "$g$",

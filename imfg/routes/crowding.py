@@ -203,7 +203,7 @@ def walking_of(result: xr.Dataset, stream: Stream) -> tuple[Walking, float]:
     capacity = read_number(result, "door_capacity")
     if not capacity:
         raise InputError("door_capacity: must be above 0")
-    jam = levels[min(np.count_nonzero(speed), len(levels) - 1)]
+    jam = levels[min(int(np.count_nonzero(speed)), len(levels) - 1)]
     density = np.linspace(0, jam, _LEVELS)
     spread = read_number(result, "door_capacity_uncertainty", 0.0) / capacity
     return Walking(density, np.interp(density, levels, speed), capacity), spread

@@ -118,7 +118,9 @@ class Situation:
         mesh, space = self.mesh, self.stream.grid.axis_names
         durations = np.full(len(self.is_made), np.nan)
         durations[self.is_made] = np.concatenate([one.durations for one in self.outcomes])
-        queueing = [sum(tally.queue_time for tally in one.tallies) for one in self.outcomes]
+        queueing = [
+            np.sum([tally.queue_time for tally in one.tallies], axis=0) for one in self.outcomes
+        ]
         floor_area = mesh.on_cells(mesh.area).clip(1e-12)
         queue_time = mesh.on_cells(mesh.area * np.mean(queueing, axis=0)) / floor_area
         leaving = [one.time_until(one.remaining[0] * (1 - _SHARES)) for one in self.outcomes]

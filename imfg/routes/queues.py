@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from imfg.errors import SolverError
@@ -90,7 +91,7 @@ class Scene:
         ]
 
     @cached_property
-    def _is_doorway(self) -> Array:
+    def _is_doorway(self) -> Mask:
         """These pieces lie within a step of a door."""
         doors = shapely.linestrings(self.mesh.doors)
         near = self.mesh.tree.query(doors, "dwithin", STRIDE / 2)[1]
@@ -185,9 +186,7 @@ class Scene:
     def _markers(self, arrival: Array, order: Indices) -> transmission.Markers:
         count = len(order)
         entrance = self._entrance_of[order]
-        by_entrance = np.argsort(entrance, kind="stable")
-        rank = np.empty(count)
-        rank[by_entrance] = np.arange(count) - np.searchsorted(*[entrance[by_entrance]] * 2)
+        rank = pd.Series(entrance).groupby(entrance).cumcount().to_numpy()
         return transmission.Markers(
             weight=float(self.demand),
             arrival=arrival[order],
@@ -196,7 +195,7 @@ class Scene:
             start=self._starts[order],
             place=np.full(count, transmission.OUTSIDE),
             progress=np.zeros(count),
-            draw=np.arange(count) * math.sqrt(2) % 1,
+            draw=np.random.default_rng(0).random(count),
             departure=np.full(count, np.nan),
             window=np.array([0, self.journeys.is_present.sum()]),
         )
@@ -231,5 +230,5 @@ class Scene:
         remaining = everyone - np.cumsum(np.concatenate([[0], *departed]))
         durations = np.empty(len(order))
         durations[order] = markers.departure - markers.arrival
-        times = rules.dt * np.arange(len(remaining))
+        times = rules.dt * np.arange(len(remaining), dtype=np.float64)
         return Outcome(initial, people, tallies, times, remaining, durations, min(self.demand, 1))
