@@ -1,6 +1,7 @@
 """The CF conventions: reading what a dataset says of its values, and saying it of ours."""
 
 import re
+import warnings
 from typing import Any
 
 import netCDF4
@@ -80,7 +81,9 @@ def _is_invalid(variable: xr.Variable) -> Any:
 
 
 def _by_xarray(variable: xr.Variable, **steps: Any) -> xr.Variable:
-    return xr.decode_cf(xr.Dataset({"values": variable}), **steps).variables["values"].load()
+    # Its warnings are of what it goes on to do rightly, such as masking several fill values.
+    with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+        return xr.decode_cf(xr.Dataset({"values": variable}), **steps).variables["values"].load()
 
 
 def _decoded(variable: xr.Variable) -> xr.Variable:

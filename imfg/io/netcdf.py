@@ -69,6 +69,13 @@ def read_dataset(path: Path) -> xr.Dataset:
     return open_whole(path)
 
 
+def is_hdf5(path: Path) -> bool:
+    """Its signature need not come first, since a block of the user's own may precede it."""
+    import h5py  # slow to load, and our own files never need it
+
+    return h5py.is_hdf5(path.resolve())  # it would take `link/..` for the link's own folder
+
+
 def _groups(group: Any) -> Iterator[Any]:
     yield group
     for child in group.groups.values():
@@ -91,11 +98,8 @@ def _names_by_group(path: Path) -> dict[str, set[str]]:
     """These are the variables and dimensions. Their sizes are checked before any is read."""
     with path.open("rb") as file:
         head = file.read(4)
-    if not head.startswith((b"CDF", b"\x89HDF")):
-        import h5py  # slow to load, and only a file with a user block needs it
-
-        if not h5py.is_hdf5(path):
-            raise InputError("is not NetCDF; `imfg convert` reads other formats")
+    if not (head.startswith((b"CDF", b"\x89HDF")) or is_hdf5(path)):
+        raise InputError("is not NetCDF; `imfg convert` reads other formats")
     with netCDF4.Dataset(path) as data:
         declared = 0
         for name, variable in (pair for group in _groups(data) for pair in group.variables.items()):

@@ -75,10 +75,12 @@ def _leaves(struct: Arrays, prefix: str) -> Iterator[tuple[str, Any]]:
 
 def _attributes(node: Any) -> dict[str, Any]:
     """Many writers store an attribute as an array of one value, and text as bytes."""
-    told = {key: np.ravel(v)[0] if np.size(v) == 1 else v for key, v in node.attrs.items()}
-    return {
-        key: v.decode(errors="replace") if isinstance(v, bytes) else v for key, v in told.items()
-    }
+    told = {}
+    for key, stored in node.attrs.items():
+        value = np.ravel(stored)[0] if np.size(stored) == 1 else stored
+        name = "units" if key.lower() in ("unit", "units") else key
+        told[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return told
 
 
 def read_hdf5(path: Path, is_matlab: bool) -> xr.Dataset:

@@ -21,7 +21,7 @@ from scipy.io.matlab import MatReadError
 
 from imfg.errors import InputError, naming
 from imfg.io.cf import decoded
-from imfg.io.netcdf import read_dataset
+from imfg.io.netcdf import is_hdf5, read_dataset
 from imfg.readers import containers
 from imfg.readers.columns import names_columns
 from imfg.readers.records import table_or_grid
@@ -101,7 +101,7 @@ def _read(path: Path, head: bytes, columns: Any) -> Table | xr.Dataset:
         with path.open("rb") as file:
             check_rows(parquet.read_metadata(file).num_rows)
             return collected(sheet_of(pd.read_parquet(file)), columns)
-    if head.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
+    if head.startswith(b"MATLAB 7.3") or is_hdf5(path):
         arrays = containers.read_hdf5(path, is_matlab=head.startswith(b"MATLAB"))
         return table_or_grid(decoded(arrays), columns)
     if head.startswith(b"MATLAB"):
@@ -136,7 +136,7 @@ def read_any(path: Path, columns: Any = None) -> Table | xr.Dataset:
     with _explained(path):
         with path.open("rb") as file:
             head = file.read(16)
-        if not (head.startswith(b"CDF") or (h5py.is_hdf5(path) and _is_netcdf4(path))):
+        if not (head.startswith(b"CDF") or (is_hdf5(path) and _is_netcdf4(path))):
             return _read(path, head, columns)
     data = read_dataset(path)
     with _explained(path):

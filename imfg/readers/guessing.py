@@ -14,7 +14,7 @@ MOST_DOUBLES = 0.02  # the share of rows that may give a second position for an 
 _BETTER = 0.7  # a misfit must be this share of another to be preferred
 _POOR = 0.5  # a misfit at which steps are half as long as the crowd is wide
 _COLUMNS_TRIED = 12  # every pair of them is tried as id and clock
-_FEW_ROWS = 200  # too few to doubt their ids
+_FEW_STEPS, _UNRELATED = 200, 0.2  # by chance, so many steps rarely reach this correlation
 _EXAMPLE = "--columns id,frame,x,y by position, or --columns id=NAME,time=NAME,x=NAME,y=NAME"
 _FLAG = r"^$|lost|valid|visible|tracked|detected|missing"
 _STEP_END = ("end_time", "end_x", "end_y")
@@ -55,6 +55,17 @@ class _Sample:
         ticks = steps[0] / np.quantile(steps[0], 0.5, method="lower")
         lengths = np.abs(steps[1:]).mean(axis=1) / np.maximum(rows[2:].std(axis=1), 1e-300)
         return float(lengths.max() + (np.abs(ticks - ticks.round()) > 0.1).mean())
+
+    def is_shuffled(self, reading: Reading) -> bool:
+        """The ids are shuffled if x, less its mean at the time, does not persist along a track."""
+        clock = reading.get("frame") or reading["time"]
+        person, time, x = (
+            self.values[own[-1].place] for own in (reading["id"], clock, reading["x"])
+        )
+        rows = pd.DataFrame({"id": person.values, "time": time.values, "x": x.values})
+        rows["x"] -= rows.groupby("time")["x"].transform("mean")
+        rows["before"] = rows.sort_values("time").groupby("id")["x"].shift()
+        return bool(rows.corr(min_periods=_FEW_STEPS).loc["x", "before"] < _UNRELATED)
 
     def is_height(self, x: Column, y: Column, z: Column) -> bool:
         """A height is a y along which the crowd is flat, while it spreads over x and z."""
@@ -299,10 +310,10 @@ def chosen(columns: list[Column], rows: pd.DataFrame, given: Reading, notes: lis
                 "id: read by their headings, the columns give no tracks that people could walk; "
                 f"the data fit {as_option(best)}"
             )
-        if len(rows) > _FEW_ROWS and _BETTER < own < np.inf:
+        if sample.is_shuffled(reading):
             notes.append(
-                "warning: people's steps are as long as the crowd is wide; if the points at each "
-                "time are independent samples, give --columns id=_"
+                "warning: a person's place in the crowd says nothing of their next; if the points "
+                "at each time are independent samples, give --columns id=_"
             )
     reading = {role: reading[role] for role in ROLES if reading.get(role)}
     notes.append(f"read as {as_option(reading | {'z': []})}")

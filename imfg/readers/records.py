@@ -163,8 +163,9 @@ def _sheet_in_arrays(data: xr.Dataset, option: Any) -> Sheet | None:
     # A Jülich file describes each column in an attribute of that name.
     sheet.unit = sheet.unit or length_unit_in(str(frame.attrs.get("x", "")))
     for place, name in enumerate(frame.columns):
-        if name in data.variables:
-            sheet.columns[place] = _described(name, data.variables[name], place)
+        array = str(name).partition(":")[0]  # of which it may be one column
+        if array in data.variables:
+            sheet.columns[place] = _described(name, data.variables[array], place)
     if unused := [name for name in many if name not in used]:
         has_rival = any(many[name].shape[1:] == frame.shape[1:] for name in unused)
         note = f"rows from {', '.join(sorted(used))}; not used: {', '.join(unused)}"

@@ -27,7 +27,7 @@ from imfg.readers.columns import (
 from imfg.readers.tables import MISSING, Sheet
 
 _LINES_SNIFFED = 2000
-_LONGEST_LINE = 1_000_000  # characters; enough for columns of some ten thousand people
+_SNIFFED = 2_000_000  # characters; enough for some rows with columns for 10,000 people
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
 _COMMENT = re.compile(r'\s*"?\s*(#|%|//|\* )')
 _SPACES = r"\s+"
@@ -159,7 +159,7 @@ class _WithoutComments(io.TextIOBase):
         self._comment = re.compile(rf'(?m)^[ \t"]*(#|%|//|\* ).*{at_line_end}')
 
     def read(self, size: int | None = -1) -> str:
-        text = self._file.read(size or -1) + self._file.readline(_LONGEST_LINE)
+        text = self._file.read(size or -1) + self._file.readline(_SNIFFED)
         has_marks = any(mark in text for mark in "#%/*")
         return (self._comment.sub("", text) or "\n") if has_marks else text
 
@@ -185,21 +185,25 @@ def _chunks(file: IO[str], skipped: int, **layout: Any) -> Iterator[pd.DataFrame
 
 def _columns(headings: list[Any], rows: list[list[str]], may_lack_names: bool) -> list[Column]:
     used = max((len(_without_empty_end(row)) for row in rows), default=0)
-    if headings and used == len(headings) + 1 and len({row[0] for row in rows}) == len(rows) > 2:
-        headings = ["", *headings]  # R gives the rows names, and no heading for them
     if headings and used > len(headings) and not may_lack_names:
-        raise InputError(
-            f"a row has {used} fields under {len(headings)} headings; with decimal commas, "
-            "separate the fields by semicolons or tabs"
-        )
+        has_row_names = used == len(headings) + 1 and len({row[0] for row in rows}) == len(rows) > 2
+        if not has_row_names:
+            raise InputError(
+                f"a row has {used} fields under {len(headings)} headings; with decimal commas, "
+                "separate the fields by semicolons or tabs"
+            )
+        headings = ["", *headings]  # as R writes them
     unnamed = [""] * (used - len(headings))
     return [column_headed(heading, place) for place, heading in enumerate(headings + unnamed)]
 
 
 def sheet_in_text(file: IO[str]) -> Sheet:
     """The layout is taken from the first lines, and pandas reads the rows."""
-    lines = list(islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _LINES_SNIFFED))
-    if any("\0" in line or len(line) >= _LONGEST_LINE for line in lines):
+    start = file.read(_SNIFFED)
+    if len(start) == _SNIFFED:
+        start = start.rpartition("\n")[0] or "\0"  # a line that long is no row
+    lines = list(islice(io.StringIO(start), _LINES_SNIFFED))
+    if any("\0" in line for line in lines):
         raise InputError("is neither NetCDF, NPZ, MAT, HDF5, XLSX or Parquet, nor a table in text")
     delimiters = [_delimiter_of_row(line, 3) for line in lines]
     if 2 * sum(map(bool, delimiters)) < sum(not _is_remark(line) for line in lines):

@@ -61,6 +61,7 @@ WRITERS = {
     "shuffled": lambda table, path: table.sample(frac=1, random_state=0).to_csv(path, index=False),
     "decimal commas": lambda table, path: table.to_csv(path, sep=";", decimal=",", index=False),
     "spaces": lambda table, path: table.to_csv(path, sep=" ", index=False),
+    "R": lambda table, path: table.to_csv(path, sep=" ", index_label=False, quoting=2),
     "days": lambda table, path: table.rename(columns={"time": "Day"}).to_csv(path, index=False),
     "json": lambda table, path: table.to_json(path, orient="records"),
     "xlsx": lambda table, path: table.to_excel(path.open("wb"), index=False),
@@ -135,6 +136,11 @@ def test_an_id_of_unknown_name_never_gives_clouds_unasked(table):
     with pytest.raises(imfg.ImfgError, match=r"'bird' looks like one.*id=_.*--columns id=bird"):
         imfg.convert(table)
     assert imfg.convert(table, columns="id=_")["count"].sum() == len(table)
+
+
+def test_ids_that_only_number_the_points_of_each_cloud_are_a_warning():
+    with pytest.warns(UserWarning, match="independent samples, give --columns id=_"):
+        imfg.convert(TABLE.assign(id=TABLE.groupby("time").cumcount()), grid=[4, 4, 2])
 
 
 def test_a_known_id_can_be_ruled_out():

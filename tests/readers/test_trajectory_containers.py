@@ -216,6 +216,14 @@ def test_plain_hdf5_is_decoded_like_netcdf(tmp_path, user_block):
     assert_same_crowd(converted(tmp_path / "walk.h5"), CLEAN, 1e-6)
 
 
+def test_the_columns_of_a_matrix_have_its_unit(tmp_path):
+    with h5py.File(tmp_path / "walk.h5", "w") as file:
+        file.update(id=TIMED["id"], t=1000 * TIMED["t"], at=TIMED[["x", "y"]] / 0.3048)
+        file["t"].attrs["Unit"] = "ms"
+        file["at"].attrs["units"] = "ft"
+    assert_same_crowd(converted(tmp_path / "walk.h5", columns="x=at:1,y=at:2"), CLEAN)
+
+
 def test_a_matrix_has_its_rate_and_unit_as_attributes(tmp_path):
     with h5py.File(tmp_path / "walk.h5", "w") as file:
         file["run/data"] = TABLE * [1, 1, 100, 100]
