@@ -125,7 +125,7 @@ def balance_notes(data: xr.Dataset) -> list[str]:
     end = balance.grid.cell_area * float(density[:, -1].sum())
     arrived = balance.grid.cell_volume * float(balance.source.sum())
     if np.isfinite(start + end):
-        net = f", net inflow {arrived:.6g}" if "source" in data else ""
+        net = f", net inflow {round(arrived, 9) + 0:.6g}" if "source" in data else ""
         drift = (end - start - arrived) / max(abs(start), abs(end), 1e-300)
         notes.append(
             f"mass {start:.6g} at the start and {end:.6g} at the end{net}: drift {drift:.2g}"
