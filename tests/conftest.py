@@ -2,6 +2,7 @@ import os
 import shutil
 
 import pytest
+from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 from tests.helpers.pipeline import snakemake, tiny_config
@@ -17,8 +18,14 @@ def one_blas_thread():
 
 @pytest.fixture(scope="session")
 def finished_tiny_run(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tiny")
-    snakemake(folder, *tiny_config(folder))
+    """The first worker that needs it makes it, for all of them. No test may change it."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    folder = shared / "tiny"
+    with FileLock(shared / "tiny.lock"):
+        if not (folder / "run" / "summary.html").exists():
+            folder.mkdir(exist_ok=True)
+            snakemake(folder, *tiny_config(folder))
     return folder
 
 

@@ -16,7 +16,6 @@ from tests.helpers.pipeline import (
     paper_config,
     rows,
     snakemake,
-    tiny_config,
 )
 
 
@@ -96,11 +95,9 @@ def test_each_value_that_does_not_match_on_the_papers_grid_has_its_own_cause():
         assert row["verdict"] == "matches" or row["cause"] == causes[row["id"]]
 
 
-def test_the_placeholder_is_no_cause(tiny):
-    """The tiny grid is far from the paper's values, and the config explains none of them."""
-    config = tiny_config(tiny, comparison={"causes": None})
-    snakemake(tiny, "comparison", *config)
-    comparison = rows(tiny / "run" / "comparison.csv")
+def test_the_placeholder_is_no_cause(finished_tiny_run):
+    """The tiny grid is far from the paper's values, and the config explains neither of these."""
+    comparison = rows(finished_tiny_run / "run" / "comparison.csv")
     assert without_a_cause(comparison) == ["cubic-0.1.error", "cubic-0.2.error"]
 
 

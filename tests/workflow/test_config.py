@@ -7,6 +7,7 @@ import pytest
 
 from imfg.errors import InputError
 from tests.helpers.pipeline import imfg, paper_config, snakemake, tiny_config
+from workflow.config.loading import load_config
 from workflow.report.tabular import Column, as_csv, as_html, as_latex, as_markdown
 
 AWKWARD = "=é $(touch hit) `touch hit`; &lt;_%#'\""
@@ -40,13 +41,40 @@ def test_a_fault_stops_snakemake_before_any_job(tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-def test_text_is_converted(tmp_path):
-    options = "--config", "as_run={bumps: false, agm_floor: 1e-2}", "seed=7"
+def test_a_command_lines_values_get_their_types(tmp_path):
+    nested = "as_run={bumps: false, agm_floor: 1e-2}"
+    dotted = "grid.cells=6", "cases.cubic-0.1.agm.start=[2]", "games.cubic.pairs.0.initial.height=3"
+    options = "--config", nested, *dotted, "seed=7", "output=2024_05_17"
     config = tiny_config(tmp_path, noise_floor="1e-5")
-    snakemake(tmp_path, "run/data/clean/cubic.nc", *config, *options)
-    stored = json.loads((tmp_path / "run" / "config.json").read_text())
-    found = stored["as_run"]["bumps"], stored["as_run"]["agm_floor"], stored["seed"]
-    assert (*found, stored["noise_floor"]) == (False, 0.01, 7, 1e-5)
+    imfg(tmp_path, "replicate", "2024_05_17/data/clean/cubic.nc", *config, *options)
+    stored = json.loads((tmp_path / "2024_05_17" / "config.json").read_text())
+    assert (stored["as_run"]["bumps"], stored["as_run"]["agm_floor"]) == (False, 0.01)
+    assert (stored["seed"], stored["noise_floor"]) == (7, 1e-5)
+    assert (stored["grid"]["cells"], stored["grid"]["steps"]) == (6, 4)
+    assert stored["cases"]["cubic-0.1"]["agm"] == {"step": 48, "start": [2]}
+    assert stored["games"]["cubic"]["pairs"][0]["initial"]["height"] == 3
+    assert "height" not in stored["games"]["wave"]["pairs"][0]["initial"]  # the same YAML anchor
+
+
+def test_snakemake_itself_refuses_a_dotted_key_in_one_line(tmp_path):
+    output = snakemake(tmp_path, "--config", "seed=2", "grid.cells=8", succeeds=False)
+    _, message = output.splitlines()  # after Snakemake's line about the profile
+    assert message.startswith("error: --config grid.cells=8: ") and "grid={cells: 8}" in message
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"dotted": {"grid.cels": "8"}}, "grid: unknown key 'cels'; did you mean 'cells'"),
+        ({"dotted": {"seed.first": "8"}}, "seed.first: 1 has no entry 'first'"),
+        ({"dotted": {"figures.mine": "[ring"}}, "figures.mine: '.ring' is not valid YAML"),
+        ({"select": "ring"}, "select: 'ring' is not a list"),
+        ({"output": 20240517}, "output: 20240517 is not text; put it in quotes"),
+    ],
+)
+def test_a_faulty_overlay_is_named(given, message):
+    with pytest.raises(InputError, match=f"mine.yaml: {message}"):
+        load_config(given, ["mine.yaml"], [])
 
 
 def test_a_templated_config_is_not_evaluated(tmp_path):

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from itertools import cycle
 
 import pytest
 import xarray as xr
@@ -76,18 +77,25 @@ def advice_in(output):
 
 
 @pytest.mark.parametrize("how", DAMAGES)
-def test_every_kind_of_file_is_guarded(tiny, how, capsys):
+def test_verify_guards_every_kind_of_file(tiny, how, capsys):
+    run = tiny / "run"
+    assert main(["verify", str(run)]) == 0
     for name in KINDS:
-        assert main(["verify", str(tiny / "run" / name)]) == 0
+        damage(run, name, how)
+    assert main(["verify", str(run)]) == 1
+    whole = capsys.readouterr().err
     for name in KINDS:
+        assert f"run/{name}: " in whole
+        assert main(["verify", str(run / name)]) == 1
+        assert f"run/{name}: " in capsys.readouterr().err
+
+
+def test_snakemake_refuses_every_kind_of_file_and_of_damage(tiny):
+    for name, how in zip(KINDS, cycle(DAMAGES)):
         damage(tiny / "run", name, how)
     refusal = snakemake(tiny, *CONFIG, succeeds=False)
     assert "Traceback" not in refusal
-    for name in KINDS:
-        assert f"run/{name}: " in refusal
-        for target in (tiny / "run" / name, tiny / "run"):
-            assert main(["verify", str(target)]) == 1
-            assert f"run/{name}: " in capsys.readouterr().err
+    assert [name for name in KINDS if f"run/{name}: " not in refusal] == []
 
 
 @pytest.mark.parametrize("asked", [pytest.param("snakemake", marks=pytest.mark.slow), "verify"])

@@ -1,5 +1,8 @@
 """The general game, and its unknowns, as a config states them."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,13 +10,21 @@ from PIL import Image
 
 from imfg.errors import InputError
 from imfg.grid import Grid
-from tests.helpers.pipeline import COARSE, imfg, paper_config, rows, snakemake, tiny_config
+from tests.helpers.pipeline import (
+    COARSE,
+    REPOSITORY,
+    imfg,
+    paper_config,
+    rows,
+    snakemake,
+    tiny_config,
+)
 from workflow.config import estimates, slices
 from workflow.config.formulas import evaluated
 from workflow.config.games import game_dataset
-from workflow.stages.observing import observation_of
 from workflow.config.runs import Runs
 from workflow.scripts.forward import generate
+from workflow.stages.observing import observation_of
 
 RING = {
     "dimension": 1,
@@ -136,7 +147,8 @@ def test_agm_is_compared_only_where_it_can_run():
 def test_a_job_asks_for_the_memory_that_diffusion_and_seams_need():
     plain = {key: value for key, value in RING.items() if key not in ("periodic", "diffusion")}
     general, closed = (
-        estimates.forward(slices.forward(config_with(game), "mine")).memory for game in (RING, plain)
+        estimates.forward(slices.forward(config_with(game), "mine")).memory
+        for game in (RING, plain)
     )
     assert general > 2 * closed
 
@@ -186,3 +198,21 @@ def test_the_target_peers(tmp_path):
     assert float(table[0]["error"]) < 0.05
     assert (tmp_path / "results/coarse/peers.png").read_bytes().startswith(b"\x89PNG")
     assert "no faults" in imfg(tmp_path, "verify", "results/coarse")
+
+
+NEW_COST = """
+from imfg.model import unknowns
+from imfg.model.parameter import Coefficient
+
+unknowns.PARAMETERS["discomfort"] = Coefficient("discomfort", lowest=0.0)
+
+from tests.workflow.test_general_config import RING, config_with, game_dataset, slices
+
+config = config_with(RING | {"discomfort": {"formula": "2"}}, {"unknown": "discomfort"})
+assert (game_dataset(slices.forward(config, "mine")["game"])["discomfort"] == 2).all()
+assert slices.past_the_paper({"discomfort": {"formula": "2"}}) == "`discomfort`"
+"""
+
+
+def test_a_new_cost_is_a_key_and_an_unknown_with_no_edit_of_the_pipeline():
+    subprocess.run([sys.executable, "-c", NEW_COST], cwd=REPOSITORY, check=True)

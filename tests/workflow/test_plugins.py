@@ -131,27 +131,31 @@ def test_a_method_sees_a_general_game_but_for_what_it_seeks(plugin, unknown, hid
     assert {*told, "kernel"} - seen == hidden and set(result) == set(unknown.split())
 
 
+def of_cases(folders, cases):
+    return {f"{folder}/{case}.nc" for folder in folders.split() for case in cases.split()}
+
+
 @pytest.mark.parametrize(
     ("edited", "rerun"),
     [
-        ("plugins/mine.py", {"inversions/theirs.nc", "metrics/theirs.nc"}),
-        ("plugins/helper.py", {"inversions/theirs.nc", "metrics/theirs.nc"}),
+        (["plugins/mine.py"], of_cases("inversions metrics", "theirs")),
         (
-            "plugins/shapes.py",
-            {"data/clean/disc.nc", "data/theirs.nc", "inversions/theirs.nc", "metrics/theirs.nc"},
+            ["plugins/helper.py", "maze.npy"],
+            of_cases("inversions metrics", "theirs ours") | {"data/clean/maze.nc", "data/ours.nc"},
         ),
         (
-            "maze.npy",
-            {"data/clean/maze.nc", "data/ours.nc", "inversions/ours.nc", "metrics/ours.nc"},
+            ["plugins/shapes.py"],
+            of_cases("data inversions metrics", "theirs") | {"data/clean/disc.nc"},
         ),
     ],
 )
 def test_an_edit_reruns_only_what_uses_it(finished, tmp_path, edited, rerun):
     folder = shutil.copytree(finished, tmp_path / "copy")
-    if edited == "maze.npy":
-        np.save(folder / edited, RAMP.T)
-    else:
-        (folder / edited).write_text((folder / edited).read_text() + "# edited\n")
+    for name in edited:
+        if name == "maze.npy":
+            np.save(folder / name, RAMP.T)
+        else:
+            (folder / name).write_text((folder / name).read_text() + "# edited\n")
     assert {name for name in planned(folder, "duel") if name.endswith(".nc")} == rerun
 
 

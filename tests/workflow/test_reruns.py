@@ -11,6 +11,7 @@ from tests.helpers.pipeline import (
     edit,
     imfg,
     numerical_content,
+    planned,
     rebuilt_by,
     snakemake,
     tiny_config,
@@ -24,10 +25,6 @@ def edit_keeping_the_date(path, old, new):
     before = path.stat()
     edit(path, old, new)
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-
-
-def test_a_second_run_does_nothing_even_from_another_checkout(tiny):
-    assert rebuilt_by(tiny, source=copy_of_repository(tiny)) == set()
 
 
 COUNTING_THREADS = """
@@ -79,16 +76,16 @@ def test_editing_a_case_reruns_that_case_alone(tiny):
     # What was not asked for is now out of date, and is refused until it is rebuilt.
     assert "run/tables/table4.csv: was made from" in imfg(tiny, "verify", "run", succeeds=False)
     assert "other settings" in snakemake(tiny, *CONFIG, "--report", "r.html", succeeds=False)
-    rebuilt = rebuilt_by(tiny)
+    rebuilt = planned(tiny)
     assert "tables/table4.csv" in rebuilt and "figures/figure1.png" not in rebuilt
     assert not any(name.endswith(".nc") for name in rebuilt)
 
 
-def test_restyling_a_figure_reruns_no_solver(tiny):
+def test_another_checkout_reruns_nothing_and_a_restyled_figure_no_solver(tiny):
     source = copy_of_repository(tiny)
+    assert rebuilt_by(tiny, source=source) == set()
     edit_keeping_the_date(source / "imfg/plot/panels.py", '"font.size": 9', '"font.size": 8')
-    rebuilt = rebuilt_by(tiny, "figure5", source=source)
-    assert rebuilt == {"figures/figure5.png", "figures/figure5.pdf"}
+    assert planned(tiny, "figure5", source=source) == {"figures/figure5.png", "figures/figure5.pdf"}
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 A script imports this module before any other, which scripts/ruff.toml sees to.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 # Snakemake defines this name before a script's first line. A test that imports a script has none.
 _SNAKEMAKE = getattr(sys.modules["__main__"], "snakemake", None)
 if _SNAKEMAKE is not None:
+    # Looking for garbage among the libraries' objects would take a third of a short job's time.
+    gc.disable()
     # The kernels bring their own threads. BLAS's would compete with them and change the rounding.
     for _library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{_library}_NUM_THREADS"] = "1"
@@ -111,12 +114,15 @@ def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
         with Path(_SNAKEMAKE.log[0]).open("w") as log:
             for stream in (sys.stdout, sys.stderr):
                 os.dup2(log.fileno(), stream.fileno())
+        gc.freeze()  # the script's imports are over
+        gc.enable()
         job = Job(_SNAKEMAKE)
         try:
             _run(main, job)
         except ImfgError as error:
             title = f"{job.stage} {job.name}".strip()
             sys.exit(f"error: {title}: {error}")
+        gc.freeze()  # and Python need not look through what is left as it ends
     return main
 
 
