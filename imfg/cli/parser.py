@@ -138,6 +138,8 @@ def _predict(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="a wall to add: WKT, or a .nc file with the variable wall",
     )
+    _add_floor(parser, "another floor plan")
+    add("--demand", type=float, default=1.0, metavar="F", help="that many times as many people")
     add(
         "--unseen",
         choices=("closed", "open"),
@@ -217,8 +219,8 @@ _COMMANDS = {
     "predict": _Command(
         _predict,
         "move a crowd through a recovered map, or through a changed one",
-        "With a map of routes, it reports how much longer the trips get, and how many can no "
-        "longer be made.",
+        "With a map of routes, it reports how much longer the trips get, where people queue, and "
+        "when all have left.",
         "walk.nc map.nc --wall kiosk.wkt -o after.nc --plot after.png",
     ),
     "plot": _Command(

@@ -25,9 +25,10 @@ def run(arguments: Namespace) -> None:
     files.check_outputs(arguments)
     observation = read_dataset(arguments.input)
     result = read_dataset(arguments.result)
-    wall = _wall(arguments.wall)
+    changes = {name: getattr(arguments, name) for name in ("floor", "demand", "unseen")}
+    changes["wall"] = _wall(arguments.wall)
     with naming(f"{arguments.input} with {arguments.result}"):
-        predicted = predict(observation, result, wall=wall, unseen=arguments.unseen)
+        predicted = predict(observation, result, **changes)
     record = files.record(arguments, predicted)
     write_dataset(predicted, arguments.output, record)
     ending = "{method} stopped with {status}".format(**predicted.attrs)

@@ -103,7 +103,8 @@ def _locked(folder: Path) -> BaseFileLock:
     if folder.is_symlink():
         raise OSError(errno.ENOTDIR, f"{folder.name} is a link")
     folder.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _LOCK)
+    # A soft lock would outlive a killed writer, and block its file for good.
+    lock = FileLock(folder / _LOCK, fallback_to_soft=False)
     while not lock.is_locked:
         try:
             lock.acquire()

@@ -16,14 +16,6 @@ INVERSE = {
 DEFAULT_FORWARD = "newton"
 DEFAULT_INVERSE = "auto"
 READING_OPTIONS = ("fps", "units", "format", "columns", "scale")  # of trajectories
-PEDPY_FORMATS = {
-    "crowdit": "load_trajectory_from_crowdit",
-    "jupedsim": "load_trajectory_from_jupedsim_sqlite",
-    "pathfinder-csv": "load_trajectory_from_pathfinder_csv",
-    "pathfinder-json": "load_trajectory_from_pathfinder_json",
-    "vadere": "load_trajectory_from_vadere",
-    "viswalk": "load_trajectory_from_viswalk",
-}
 
 
 def load(methods: dict[str, str], name: str) -> ModuleType:

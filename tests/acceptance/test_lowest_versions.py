@@ -1,4 +1,4 @@
-"""imfg works with the oldest versions that pyproject.toml allows."""
+"""The oldest versions that pyproject.toml allows install together, and pass the quick tests."""
 
 import json
 import shutil
@@ -10,74 +10,63 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
-from tests.acceptance.test_installed import built_wheel, run
-from tests.helpers import coarse
+from tests.acceptance.test_installed import run
 from tests.helpers.pipeline import REPOSITORY
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("uv"), reason="needs uv")]
 
-PROJECT = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
-TEST_TOOLS = "pytest>=8", "pytest-xdist>=3.5", "hypothesis>=6.100"
+PYPROJECT = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())
+NEEDED = PYPROJECT["project"]["dependencies"]
+EXTRAS = PYPROJECT["project"]["optional-dependencies"]
 
 
 def lowest_environment(folder, requirements):
-    """Its programs. uv runs outside the repository, whose constraints are for the lock alone."""
+    """Returns its programs. uv runs outside the repository, whose constraints are for the lock."""
     programs = folder / "environment" / "bin"
     run("uv", "venv", "--python", sys.executable, programs.parent, folder=folder)
     install = "uv", "pip", "install", "--compile-bytecode", "--python", programs / "python"
-    run(*install, "--resolution", "lowest-direct", *requirements, *TEST_TOOLS, folder=folder)
-    run(*install, "--no-deps", built_wheel(folder), folder=folder)
+    run(*install, "--resolution", "lowest-direct", *requirements, folder=folder)
+    # The tools are the newest that leave those versions alone.
+    names = {name_of(requirement) for requirement in requirements}
+    pins = run("uv", "pip", "freeze", "--python", programs / "python").splitlines()
+    (folder / "lowest.txt").write_text("\n".join(pin for pin in pins if name_of(pin) in names))
+    tools = PYPROJECT["dependency-groups"]["dev"]
+    run(*install, "--constraint", "lowest.txt", *tools, folder=folder)
+    run(*install, "--no-deps", "--editable", REPOSITORY, folder=folder)
     return programs
 
 
-def assert_at_their_bounds(programs, requirements):
-    listing = run("uv", "pip", "list", "--format", "json", "--python", programs / "python")
-    installed = {
-        canonicalize_name(entry["name"]): entry["version"] for entry in json.loads(listing)
-    }
-    for requirement in map(Requirement, requirements):
-        (bound,) = (one for one in requirement.specifier if one.operator == ">=")
-        found = Version(installed[canonicalize_name(requirement.name)]).base_version
-        assert Version(found) == Version(bound.version), requirement
+def name_of(requirement):
+    return canonicalize_name(Requirement(requirement).name)
+
+
+def above_their_bounds(programs, requirements):
+    listing = json.loads(run("uv", "pip", "list", "--format=json", "--python", programs / "python"))
+    installed = {name_of(entry["name"]): Version(entry["version"]) for entry in listing}
+    above = {}
+    for requirement in requirements:
+        (bound,) = (one for one in Requirement(requirement).specifier if one.operator == ">=")
+        found = installed[name_of(requirement)]
+        if Version(found.base_version) != Version(bound.version):
+            above[requirement] = found
+    return above
 
 
 def run_tests(programs, *arguments):
-    options = "-n0", "-p", "no:cacheprovider"
+    options = "-q", "-p", "no:cacheprovider"
     return run(programs / "python", "-m", "pytest", *options, *arguments, folder=REPOSITORY)
 
 
-@pytest.fixture(scope="module")
-def programs(tmp_path_factory):
-    programs = lowest_environment(tmp_path_factory.mktemp("lowest"), PROJECT["dependencies"])
-    assert_at_their_bounds(programs, PROJECT["dependencies"])
-    return programs
+def test_the_quick_tests_pass(tmp_path):
+    requirements = [*NEEDED, *EXTRAS["tables"]]
+    programs = lowest_environment(tmp_path, requirements)
+    assert above_their_bounds(programs, requirements) == {}
+    run_tests(programs)
 
 
-def test_the_coarse_pipeline_and_its_report(programs, tmp_path):
-    run(programs / "imfg", "replicate", "--coarse", *coarse.TARGETS, folder=tmp_path)
-    found = coarse.numbers(tmp_path / "results" / "coarse")
-    assert found.keys() == coarse.references().keys()
-    assert coarse.mismatches(found) == {}
-    assert "no faults" in run(programs / "imfg", "verify", "results", folder=tmp_path)
-    run(programs / "imfg", "replicate", "--coarse", "--report", "report.html", folder=tmp_path)
-    assert "figure7" in (tmp_path / "report.html").read_text()
-
-
-def test_reading_inverting_and_drawing_a_users_files(programs):
-    """These use h5py, Shapely and Pillow, and the solvers that the paper does not."""
-    names = "own_files", "gridded_files", "trajectory_files", "stored_files", "compiling"
-    run_tests(programs, *(f"tests/test_{name}.py" for name in names))
-
-
-def test_the_extras(tmp_path):
-    """They need later versions of some of the other dependencies."""
-    extras = [entry for group in PROJECT["optional-dependencies"].values() for entry in group]
-    programs = lowest_environment(tmp_path, [*PROJECT["dependencies"], *extras])
-    assert_at_their_bounds(programs, extras)
-    assert "1 passed" in run_tests(
-        programs, "tests/readers/test_trajectory_files.py", "-k", "pedpy"
-    )
-    loaders = "from imfg.support.methods import PEDPY_FORMATS as formats; import pedpy"
-    run(programs / "python", "-c", f"{loaders}; assert set(formats.values()) <= set(dir(pedpy))")
+def test_the_slurm_plugin(tmp_path):
+    """It may need later versions of the other dependencies."""
+    programs = lowest_environment(tmp_path, [*NEEDED, *EXTRAS["slurm"]])
+    assert above_their_bounds(programs, EXTRAS["slurm"]) == {}
     assert "--slurm-status-command" in run(programs / "snakemake", "--help")
     run_tests(programs, "-m", "slow", "tests/acceptance/test_slurm.py")

@@ -3,7 +3,7 @@
 channels: [conda-forge]
 dependencies:
   - python>=3.11
-  - filelock>=3.13
+  - filelock>=3.30
   - h5py>=3.12.1
   - jinja2>=3.1
   - lazy_loader>=0.4
@@ -16,8 +16,8 @@ dependencies:
   - pillow>=10.1
   - pint>=0.24.4
   - psutil>=5.9
-  - pydantic>=2.7
-  - pygments>=2.7
+  - pydantic>=2.11
+  - pygments>=2.16
   - pyyaml>=6
   - scipy>=1.13
   - shapely>=2.0.4
