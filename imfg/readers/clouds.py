@@ -1,6 +1,7 @@
 """Points with no ids, as a histogram for each time. Each cloud is a sample of its own."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from imfg.tracks import cells_of
 MOST_POINTS = 200_000  # that are kept for plots; more would only hide each other
 _FEWEST_CELLS = 8
 _MOST_CELLS = {1: 64, 2: 32}  # along the longer side, by the dimension; a fit then takes a minute
+_SPREADSHEET_DAYS = (10_000, 80_000)  # from 1927 to 2119
 _MARGIN = 0.02  # of each side, around all points
 
 
@@ -32,7 +34,10 @@ def _times(table: Table, fps: float | None, notes: list[str]) -> tuple[Array, st
     if "frame" in table.values and (fps or table.rates):
         return in_seconds(table, fps, notes), "s"
     time, unit = table.values["time"], table.units["time"]
-    if unit:
+    if unit == "date" and _SPREADSHEET_DAYS[0] < np.nanmin(time) < _SPREADSHEET_DAYS[1]:
+        notes.append("the dates are a spreadsheet's days, and are counted from the first")
+        return DAY * (time - np.nanmin(time)), "s"
+    if unit and unit != "date":
         return (in_seconds(table, fps, notes), "s") if factor(unit, "s") else (time, unit)
     if np.nanmin(time) > 1e7:
         rows, distinct = pd.factorize(time)
@@ -41,7 +46,7 @@ def _times(table: Table, fps: float | None, notes: list[str]) -> tuple[Array, st
             notes.append("the times are dates like 20240531, and are counted from the first")
             return np.append(DAY * (days - days.min()).days, np.nan)[rows], "s"
     if np.nanmin(time) > 1e8:  # they count from 1970
-        return in_seconds(table, fps, notes), "s"
+        return in_seconds(replace(table, units=table.units | {"time": None}), fps, notes), "s"
     return time, None
 
 

@@ -250,7 +250,8 @@ def _as_clouds(reading: Reading, columns: list[Column]) -> Reading:
     """A reading with a clock and positions needs no id. A day or a month may be that clock."""
     periods = [column for column in columns if column.role in ("period", "date")]
     if "time" not in reading and "frame" not in reading and len(periods) == 1:
-        reading = reading | {"time": periods}
+        unit = "date" if periods[0].role == "date" else periods[0].unit
+        reading = reading | {"time": [periods[0]._replace(unit=unit)]}
     if _missing(reading, columns, may_lack_id=True):
         return {}
     return {role: reading[role] for role in ROLES if reading.get(role)}

@@ -110,6 +110,12 @@ def test_dates(tmp_path, form):
     assert (imfg.convert(tmp_path / "a.csv")["t"] / 86400).values.tolist() == [0, 2, 5, 14]
 
 
+@pytest.mark.parametrize(("first", "day"), [(45361, 1), (20240301, 1), (1.7e9, 86400)])
+def test_dates_as_numbers(first, day):
+    table = LINE.assign(time=first + 2 * day * TABLE["time"]).rename(columns={"time": "date"})
+    assert (imfg.convert(table)["t"] / 86400).values.tolist() == [0, 2, 5, 14]
+
+
 def test_months_that_start_again_are_a_warning():
     with pytest.warns(UserWarning, match="fall back from 12 to 1"):
         imfg.convert(TABLE.assign(time=np.repeat([11, 12, 1, 2], SIZES)))
