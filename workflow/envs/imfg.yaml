@@ -8,10 +8,10 @@ dependencies:
   - jinja2>=3.1
   - lazy_loader>=0.4
   - markdown-it-py>=3.0
-  - matplotlib-base>=3.8.4
+  - matplotlib-base>=3.10.7
   - netcdf4>=1.7.1
   - numba>=0.61,<0.69
-  - numpy>=2.0
+  - numpy>=2.1
   - pandas>=2.2.2
   - pillow>=10.1
   - pint>=0.24.4
@@ -19,8 +19,8 @@ dependencies:
   - pydantic>=2.11
   - pygments>=2.16
   - pyyaml>=6
-  - scipy>=1.13
+  - scipy>=1.15
   - shapely>=2.0.4
   - threadpoolctl>=3.5
   - tqdm>=4.60
-  - xarray>=2024.7
+  - xarray>=2025.7.1

@@ -51,5 +51,5 @@ class Conversion(Model):
     )
     format: OrNull[_Format] = Field(
         None,
-        description="The simulator that wrote the file, whose positions are then in metres by default.",
+        description="The simulator that wrote the file. Its positions are in metres by default.",
     )
