@@ -1,4 +1,4 @@
-"""The solvers and the outside readers are found by name, and imported only when asked for."""
+"""The solvers are found by name, and each is imported only when it is asked for."""
 
 from importlib import import_module
 from types import ModuleType
