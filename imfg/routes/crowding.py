@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 import xarray as xr
-from scipy import ndimage
+from scipy import ndimage, optimize
 
 from imfg.errors import InputError
 from imfg.faces import Indices
@@ -17,7 +17,7 @@ from imfg.io.trajectories import read_all_tracks
 from imfg.io.walls import floor_of
 from imfg.routes.capacity import USUAL_CAPACITY, USUAL_SPREAD, DoorQueue, queue_at
 from imfg.routes.floor import Shape, on_plane, region_of, seen_floor, shape_of_cells
-from imfg.routes.journeys import STRIDE, Journeys, exits_of, journeys_of
+from imfg.routes.journeys import STRIDE, Journeys, exits_of, journeys_of, with_few_exits
 from imfg.routes.lattice import Lattice
 from imfg.routes.mesh import Mesh, mesh_of
 from imfg.routes.queues import Scene
@@ -25,9 +25,9 @@ from imfg.routes.speed import Curve, Walking, fitted_curve, rows_at
 from imfg.routes.trips import Trips, between_rows, trips_of
 from imfg.tracks import Tracks, pooled
 
+_COSTLY = 0.25  # a lower obstacle may be noise
+_CROWDED = 1.0  # people a m²: on Weidmann's curve they have lost a fifth of their speed
 _MOST_REPACKED = 1.5  # a larger change would contradict the samples of speed and density
-_REPACKINGS = 4
-_DAMPING = 0.7  # a queue's density grows faster than the factor, by a power of up to 2
 _MOMENTS = 40  # at which heads are counted
 _LEVELS = 129
 
@@ -84,7 +84,9 @@ class Stream:
         if is_unseen_open:
             return region_of(self.grid)
         is_opened = np.zeros(self.grid.cells, bool) if is_opened is None else is_opened
-        return seen_floor(self.grid, self.tracks, self.obstacle, is_opened)
+        is_costly = np.isfinite(self.obstacle) & (self.obstacle >= _COSTLY)
+        is_pressed = is_costly | (self.peak_density > _CROWDED)
+        return seen_floor(self.grid, self.tracks, is_pressed, is_opened)
 
     def mesh(self, is_unseen_open: bool = False) -> Mesh:
         walls = shape_of_cells(self.grid, self.grid.is_wall)
@@ -108,7 +110,8 @@ class Stream:
     def scene(self, mesh: Mesh, walking: Walking) -> Scene:
         """This is what was observed, with all the crowds in one."""
         exit_of = exits_of(mesh, self.journeys, walking.free_speed)
-        return Scene(mesh, self.journeys, exit_of, self.preferences(mesh, walking))
+        journeys, exit_of = with_few_exits(self.journeys, exit_of)
+        return Scene(mesh, journeys, exit_of, self.preferences(mesh, walking))
 
 
 def _packing(scene: Scene, tracks: Tracks, queue: DoorQueue, curve: Curve) -> float:
@@ -123,15 +126,15 @@ def _packing(scene: Scene, tracks: Tracks, queue: DoorQueue, curve: Curve) -> fl
     moments = np.quantile(queue.times, np.linspace(0.1, 0.9, _MOMENTS))
     rows = np.concatenate([rows_at(tracks, moment) for moment in moments])
     seen = is_head[mesh.piece_at(between_rows(tracks.position, rows))].sum() / _MOMENTS
-    factor = 1.0
-    for _ in range(_REPACKINGS):
+
+    def misfit(factor: float) -> float:
         outcome = scene.run(curve.packed(factor).walking(queue.capacity))
         counts = np.array([outcome.initial, *outcome.people]) @ is_head
-        modelled = np.interp(moments, grid.start + grid.dt * np.arange(len(counts)), counts).mean()
-        if not (seen and modelled):
-            break
-        factor = np.clip(factor * (seen / modelled) ** _DAMPING, 1 / _MOST_REPACKED, _MOST_REPACKED)
-    return float(factor)
+        times = grid.start + grid.dt * np.arange(len(counts))
+        return float(np.interp(moments, times, counts).mean() - seen) ** 2
+
+    bounds = 1 / _MOST_REPACKED, _MOST_REPACKED
+    return optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.01}).x if seen else 1
 
 
 def _crowding(stream: Stream) -> xr.Dataset:

@@ -19,7 +19,6 @@ from imfg.tracks import Tracks
 Shape = Any
 
 _WIDEST_GAP = 0.08  # of the longer side: `convert` leaves the same margin around the tracks
-_COSTLY = 0.25  # an obstacle from which a gap between tracks counts as a barrier, and not as noise
 _THINNEST_WALL = 1e-3  # cells; a wall that is given as a line gets this thickness
 _ROUNDING = 1e-6  # in the cosine of an angle, and in a ratio of lengths
 
@@ -79,12 +78,13 @@ def solid(grid: Grid, walls: list[Shape]) -> Shape:
     return shapely.union_all([shapely.Polygon(), *areas])
 
 
-def seen_floor(grid: Grid, tracks: Tracks, obstacle: Array, is_opened: Mask) -> Shape:
+def seen_floor(grid: Grid, tracks: Tracks, is_pressed: Mask, is_opened: Mask) -> Shape:
     """The floor is where somebody walked, the gaps between tracks, and the cells `is_opened`.
 
     The map says of a real wall only that it is too costly for today's trips, and only where they
     come near it. Were it left open, people would walk through it as soon as its door was shut. So a
-    gap that is costly anywhere counts as a barrier, as far as nobody crossed it.
+    gap counts as a barrier, as far as nobody crossed it, if it touches a cell that `is_pressed`:
+    one that is costly or crowded, so that people would have used the gap if they could.
     """
     if grid.dimension == 1:
         return region_of(grid)
@@ -92,7 +92,7 @@ def seen_floor(grid: Grid, tracks: Tracks, obstacle: Array, is_opened: Mask) -> 
     cells = np.s_[::2, ::2]
     faces = np.s_[1::2, ::2], np.s_[::2, 1::2]
     is_seen, is_costly, is_new = np.zeros((3, *(2 * n - 1 for n in grid.cells)), bool)
-    is_costly[cells] = np.isfinite(obstacle) & (obstacle >= _COSTLY)
+    is_costly[cells] = is_pressed
     is_new[cells] = is_opened
     is_seen[cells][tracks.cells(grid)] = True
     for places, is_crossed in zip(faces, crossed_faces(Lattice(grid), tracks), strict=True):

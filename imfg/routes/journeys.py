@@ -20,9 +20,11 @@ _SPELL = 5  # people in a row, whose median speed tells whether they come in a q
 _LULL = 10.0  # seconds with nobody coming, after which no queue can have stood outside
 # A door counts as this much further, so that a track that was lost before it is no way out.
 _TOLL = 8 * STRIDE
+_CHINK = 0.25  # of a piece's cross-section
 _NO_WAY = 1e6  # metres
 _RARE = 0.2  # of the usual number of ends within a step of one another
 _MOST_EXITS = 24  # each costs a solve for the quickest routes
+_MOST_PLACES = 24  # along a side of the floor, where ends are sorted into exits
 _ROWS_COMPARED = 200_000  # at most, in the search for who walked where a person was last seen
 
 
@@ -42,6 +44,9 @@ class Journeys:
 
     def where(self, is_kept: Mask) -> "Journeys":
         return Journeys(*(getattr(self, one.name)[..., is_kept] for one in fields(self)))
+
+    def ending_like(self, model: Indices) -> "Journeys":
+        return replace(self, end=self.end[:, model], last_step=self.last_step[:, model])
 
 
 def position_after(tracks: Tracks, rows: Array, delay: float) -> Array:
@@ -95,20 +100,25 @@ def journeys_of(tracks: Tracks, trips: Trips, grid: Grid) -> Journeys:
     )
 
 
-def links_of(mesh: Mesh) -> Links:
-    return Links(mesh.first_link, mesh.head, mesh.opposite, mesh.width, mesh.distance, mesh.door)
+def links_of(mesh: Mesh, toll: float = 0.0) -> Links:
+    """A door counts as longer by the toll. So does a chink, or it would trap a piece's people."""
+    area = mesh.holding(min(mesh.spacing) / 2)
+    opening = mesh.width * mesh.distance / area[mesh.tail]  # it is 1 in a whole cell
+    distance = mesh.distance / np.sqrt(np.minimum(opening / _CHINK, 1))
+    distance += toll * (mesh.door != NO_DOOR)
+    return Links(mesh.first_link, mesh.head, mesh.opposite, mesh.width, distance, mesh.door)
 
 
 def heap_for(mesh: Mesh) -> Heap:
     return Heap(np.zeros(mesh.size, int), np.zeros(mesh.size, int))
 
 
-def distances_to(mesh: Mesh, pieces: Indices, links: Links | None = None) -> Array:
+def distances_to(mesh: Mesh, pieces: Indices, links: Links) -> Array:
     """Each piece is so far from the nearest of those, on foot."""
     known = np.full(mesh.size, np.inf)
     known[pieces] = 0
     distances = np.empty(mesh.size)
-    march(links or links_of(mesh), heap_for(mesh), np.ones(mesh.size), known, distances)
+    march(links, heap_for(mesh), np.ones(mesh.size), known, distances)
     return distances
 
 
@@ -129,14 +139,14 @@ def exits_of(mesh: Mesh, journeys: Journeys, free_speed: float) -> Indices:
     by going to the other. A saving in distance is none if the queue at a door took it back.
     """
     starts, ends = mesh.piece_at(journeys.start), mesh.piece_at(journeys.end)
-    side = max(STRIDE, np.sqrt(mesh.area.sum()) / _MOST_EXITS)
+    side = max(STRIDE, np.sqrt(mesh.area.sum()) / _MOST_PLACES)
     keys = np.vstack([journeys.end // side, mesh.room[ends]])
     _, place, counts = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
     places = range(len(counts))
 
     def distances_with(toll: float) -> Array:
         """They run from each journey's start to each place, and are finite even with no way."""
-        links = links_of(mesh)._replace(distance=mesh.distance + toll * (mesh.door != NO_DOOR))
+        links = links_of(mesh, toll)
         found = [distances_to(mesh, ends[place == one], links)[starts] for one in places]
         return np.minimum(np.column_stack(found), _NO_WAY)
 
@@ -148,10 +158,17 @@ def exits_of(mesh: Mesh, journeys: Journeys, free_speed: float) -> Indices:
     delay = pd.Series(journeys.duration * free_speed - walked).where(is_behind_door)
     usual = delay.groupby(place).median().where(counts >= _SPELL).to_numpy()
     taken_back = np.nan_to_num(usual - usual[:, None]).clip(0)
-    tolerance = STRIDE
-    while (exit_of := _merged(savings - taken_back, counts, tolerance)).max() >= _MOST_EXITS:
-        tolerance *= 1.5
-    return exit_of[place]
+    return _merged(savings - taken_back, counts, STRIDE)[place]
+
+
+def with_few_exits(journeys: Journeys, exit_of: Indices) -> tuple[Journeys, Indices]:
+    """Only the busiest exits are kept, and other journeys take the nearest end of one of those."""
+    busiest = np.argsort(-np.bincount(exit_of), kind="stable")[:_MOST_EXITS]
+    kept = np.flatnonzero(np.isin(exit_of, busiest))
+    model = np.arange(len(exit_of))
+    others = np.setdiff1d(model, kept)
+    model[others] = kept[spatial.KDTree(journeys.end.T[kept]).query(journeys.end.T[others])[1]]
+    return journeys.ending_like(model), exit_of[model]
 
 
 def _handicaps(mesh: Mesh, ends: Indices) -> Array:
@@ -177,12 +194,12 @@ def exit_distances(mesh: Mesh, journeys: Journeys, exit_of: Indices) -> Array:
         offset = mesh.centre[around] - mesh.centre[nearest]
         # One person's last step may point anywhere, so those who ended nearby have a say too.
         company = spatial.KDTree(journeys.end[::-1, is_own].T).query_ball_point(
-            mesh.centre[nearest], 2 * STRIDE + max(mesh.grid.spacing)
+            mesh.centre[nearest], 2 * STRIDE + max(mesh.spacing)
         )
         steps = journeys.last_step[::-1, is_own].T
         onward = np.array([steps[others].sum(axis=0) for others in company])
         direction = onward / np.linalg.norm(onward, axis=1, keepdims=True).clip(1e-12)
-        is_beyond = np.vecdot(offset, direction) > -max(mesh.grid.spacing) / 2
+        is_beyond = np.vecdot(offset, direction) > -max(mesh.spacing) / 2
         to_go = np.linalg.norm(offset, axis=1) + _handicaps(mesh, ends[is_own])[nearest]
         row[around[is_beyond]] = to_go[is_beyond]
     return distances
@@ -204,8 +221,7 @@ def redirected(
         if len(others):
             apart = np.linalg.norm(journeys.end[:, others].T - journeys.end[:, own], axis=1)
             model[own] = others[apart.argmin()]
-    moved = replace(journeys, end=journeys.end[:, model], last_step=journeys.last_step[:, model])
-    return moved, start_part == end_part[model]
+    return journeys.ending_like(model), start_part == end_part[model]
 
 
 def entrances_of(mesh: Mesh, journeys: Journeys, exit_of: Indices) -> Indices:
@@ -217,6 +233,13 @@ def entrances_of(mesh: Mesh, journeys: Journeys, exit_of: Indices) -> Indices:
     pairs = spatial.KDTree(points).query_pairs(STRIDE, output_type="ndarray").astype("i4")
     graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), (len(spots), len(spots)))
     return csgraph.connected_components(graph, directed=False)[1][spot].astype(int)
+
+
+def gates_of(journeys: Journeys, entrance: Indices) -> Indices:
+    """Who walks in freely keeps near their own start. Who shuffles in may use the whole entrance."""
+    is_free = journeys.first_speed > STRIDE / STRIDE_TIME / 2
+    spot = np.where(is_free, journeys.start // (2 * STRIDE), np.inf)
+    return np.unique(np.vstack([entrance, spot]), axis=1, return_inverse=True)[1]
 
 
 def arrivals_of(journeys: Journeys, entrance: Indices, critical_speed: float) -> Array:

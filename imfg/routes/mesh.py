@@ -1,6 +1,7 @@
 """The cells are cut along the walls and the doors, so that neither needs to fit them."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,8 @@ from imfg.routes.floor import Shape, as_plane, cell_edges, doors_of, region_of, 
 
 NO_DOOR = -1
 _SNAP = 1e-6  # metres; points that are closer become one, so that rounding leaves no slivers
+_BODY = 0.5  # metres across the shoulders
+_MOST_DIVIDED = 2500  # cells
 _NARROWEST_DOOR = 0.2  # metres, which is less than the depth of a chest
 
 
@@ -41,9 +44,24 @@ class Mesh:
     def size(self) -> int:
         return len(self.pieces)
 
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """No piece is larger than this."""
+        return _divided(self.grid).spacing
+
     @cached_property
     def area(self) -> Array:
         return shapely.area(self.pieces)
+
+    def holding(self, step: float) -> Array:
+        """A piece counts as this large, so that it can hold those who walk through it in a step.
+
+        A sliver across the way would otherwise choke the flow.
+        """
+        widest = np.zeros(self.size)
+        np.maximum.at(widest, self.tail, self.width)
+        through = np.minimum(widest, np.bincount(self.tail, self.width, self.size) - widest)
+        return np.maximum(self.area, step * through)
 
     @cached_property
     def door_widths(self) -> Array:
@@ -137,8 +155,15 @@ class Mesh:
         return self.cell[np.where(nearest >= 0, nearest, pieces)]
 
 
+def _divided(grid: Grid) -> Grid:
+    """Cells that are wider than a body are divided, as far as that keeps them few."""
+    most = max(int((_MOST_DIVIDED / np.prod(grid.cells)) ** (1 / grid.dimension)), 1)
+    factors = [min(math.ceil(h / _BODY), most) for h in grid.spacing]
+    return replace(grid, cells=tuple(n * k for n, k in zip(grid.cells, factors, strict=True)))
+
+
 def _pieces(grid: Grid, floor: Shape, doors: Array) -> Any:
-    y, x = cell_edges(grid)
+    y, x = cell_edges(_divided(grid))
     rows = shapely.linestrings([[(x[0], level), (x[-1], level)] for level in y])
     columns = shapely.linestrings([[(level, y[0]), (level, y[-1])] for level in x])
     # A door reaches a little into its walls, so that it still meets them after snapping.
@@ -185,7 +210,7 @@ def mesh_of(grid: Grid, floor: Shape) -> Mesh:
         gap = shapely.distance(shapely.LineString(ends), shapely.points(middles[around]))
         own = around[gap < 2 * _SNAP]
         door[own] = number
-        is_open[own] = door_width >= min(_NARROWEST_DOOR, min(grid.spacing) / 2)
+        is_open[own] = door_width >= min(_NARROWEST_DOOR, min(grid.spacing))
 
     # A link joins all the faces between two pieces.
     both_ways = np.vstack([pairs[is_open], pairs[is_open, ::-1]])

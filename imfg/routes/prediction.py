@@ -66,7 +66,7 @@ class Situation:
 
     @cached_property
     def ends_in_wall(self) -> Mask:
-        places = np.array([self.scene.journeys.start, self.scene.journeys.end])
+        places = np.array([self.stream.journeys.start, self.stream.journeys.end])
         return shapely.contains_xy(self.walls, places[:, 1], places[:, 0]).any(axis=0)
 
     @cached_property
@@ -163,7 +163,7 @@ def _changed(before: Situation, change: Change) -> Situation:
     if stream.plan is not None:
         is_new = ~shapely.contains_xy(before.mesh.floor, mesh.centre)
         scene = replace(scene, new_exit=mesh.dead_ends(is_new))
-    ends = shapely.points(stream.journeys.end[::-1].T)
+    ends = shapely.points(scene.journeys.end[::-1].T)
     moved = shapely.distance(floor, ends) - shapely.distance(before.mesh.floor, ends)
     return Situation(stream, before.walking, scene, obstacle, walls, moved > 1e-6)
 

@@ -19,6 +19,7 @@ from imfg.routes.journeys import (
     arrivals_of,
     entrances_of,
     exit_distances,
+    gates_of,
     heap_for,
     links_of,
 )
@@ -72,8 +73,12 @@ class Scene:
         return self.mesh.piece_at(self.journeys.start)
 
     @cached_property
-    def _entrance_of(self) -> Indices:
+    def _side_of(self) -> Indices:
         return entrances_of(self.mesh, self.journeys, self.exit_of)
+
+    @cached_property
+    def _entrance_of(self) -> Indices:
+        return gates_of(self.journeys, self._side_of)
 
     @cached_property
     def _exit_distances(self) -> Array:
@@ -104,12 +109,8 @@ class Scene:
 
     def _rules(self, walking: Walking) -> transmission.Rules:
         mesh, grid = self.mesh, self.mesh.grid
-        substeps = math.ceil(grid.dt * walking.free_speed / (_COURANT * min(grid.spacing)))
+        substeps = math.ceil(grid.dt * walking.free_speed / (_COURANT * min(mesh.spacing)))
         dt = grid.dt / substeps
-        # A piece must hold those who pass through it in a step, or a sliver would choke the flow.
-        widest = np.zeros(mesh.size)
-        np.maximum.at(widest, mesh.tail, mesh.width)
-        through = np.minimum(widest, np.bincount(mesh.tail, mesh.width, mesh.size) - widest)
         # People keep shorter gaps in a doorway, so that only the door itself limits them.
         slack = np.where(self._is_doorway, _SLACK, 0.0)
         slack[mesh.tail[mesh.door != NO_DOOR]] = _SLACK_AT_DOOR
@@ -120,7 +121,7 @@ class Scene:
             demand=np.maximum.accumulate(walking.flow),
             supply=np.maximum.accumulate(walking.flow[::-1])[::-1].copy(),
             critical=walking.critical_density,
-            area=np.maximum(mesh.area, walking.free_speed * dt * through),
+            area=mesh.holding(walking.free_speed * dt),
             boost=np.maximum(slack * walking.door_capacity / walking.flow.max(), 1.0),
             detour=self.obstacle.ravel()[mesh.cell] / walking.free_speed,
             door_flow=walking.door_capacity * mesh.door_widths,
@@ -205,7 +206,7 @@ class Scene:
         rules, entrances = self._rules(walking), self._entrances()
         crowd = self._empty_crowd(rules)
         self._place_those_present(crowd, entrances, walking.density[-1] * rules.area)
-        arrival = arrivals_of(journeys, self._entrance_of, walking.critical_speed)
+        arrival = arrivals_of(journeys, self._side_of, walking.critical_speed)
         order = np.lexsort([journeys.begins, arrival, ~journeys.is_present])
         markers = self._markers(arrival, order)
         fixed = links_of(mesh), heap_for(mesh), rules

@@ -79,8 +79,8 @@ class Curve:
     covariance: Array
 
     def packed(self, factor: float) -> "Curve":
-        """People keep each speed at so many times the density."""
-        return Curve(self.mean + np.log([1, 1, factor, 1]), self.covariance)
+        """The jam is so many times as dense. A looser one must not cost flow that was seen."""
+        return Curve(self.mean + np.log([1, max(1 / factor, 1), factor, 1]), self.covariance)
 
     def walking(self, door_capacity: float) -> Walking:
         density = np.linspace(0, np.exp(self.mean[2]), _LEVELS)

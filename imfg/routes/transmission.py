@@ -18,7 +18,7 @@ from imfg.kernels.jit import entry, kernel
 
 OUTSIDE, GONE = -1, -2  # the places of a marker before and after its trip
 _SETTLED = -2  # the place in the heap of a piece whose time is final; before it is reached, -1
-_NEWS = 0.05  # routes are chosen anew once the time to cross some piece has changed by this share
+_NEWS = 0.01  # routes are chosen anew once a metre's time has changed by this share, on average
 _CRAWL = 0.01  # of the free speed; it keeps the time to cross a jam finite
 _BLUR = 0.5  # the neighbours' share in that time; this one cancels a checkerboard
 _NOBODY = 1e-12  # people
@@ -221,7 +221,7 @@ def _perceive(links: Links, crowd: Crowd) -> None:
 
     The routes go stale if that judgement has changed.
     """
-    has_news = False
+    news = everyone = 0.0
     for piece in range(len(crowd.total)):
         own = crowd.actual[piece]
         perimeter = 1e-12
@@ -230,9 +230,11 @@ def _perceive(links: Links, crowd: Crowd) -> None:
             perimeter += links.width[link]
             difference += links.width[link] * (crowd.actual[links.head[link]] - own)
         judged = own + _BLUR * difference / perimeter
-        has_news |= abs(judged - crowd.slowness[piece]) > _NEWS * judged
+        people = crowd.total[piece] + _NOBODY
+        news += people * abs(judged - crowd.slowness[piece]) / judged
+        everyone += people
         crowd.change[piece] = judged
-    if has_news:
+    if news > _NEWS * everyone:
         for piece in range(len(crowd.total)):
             crowd.slowness[piece] = crowd.change[piece]
         crowd.is_stale[:] = True

@@ -11,7 +11,7 @@ import imfg
 from imfg.io.dataset import read_flows, read_grid
 from imfg.routes.crowding import with_crowding
 from imfg.routes.floor import doors_of
-from imfg.routes.journeys import distances_to
+from imfg.routes.journeys import distances_to, links_of
 from imfg.routes.mesh import mesh_of
 from tests.helpers.streams import HALL, Passage
 
@@ -35,7 +35,7 @@ def test_the_mesh_has_the_floors_area_doors_and_distances():
     assert mesh.width[own].sum() / 2 == pytest.approx(1.1, abs=1e-4)
     start, end = mesh.piece_at(np.array([[1.25, 1.25], [1.25, 10.75]]))
     round_the_tip = np.hypot(4.95, 6.55) + np.hypot(4.55, 6.55)
-    assert distances_to(mesh, [end])[start] == pytest.approx(round_the_tip, rel=0.1)
+    assert distances_to(mesh, [end], links_of(mesh))[start] == pytest.approx(round_the_tip, rel=0.1)
     assert not len(doors_of(shapely.box(0, 0, 9, 1)))
 
 
