@@ -181,7 +181,7 @@ def _fitted_runs(fits: dict[str, tuple[xr.Dataset, xr.Dataset]], folder: Path) -
 def _refinement() -> pd.DataFrame:
     """A made-up passage gets one door of 0.8 m, and a wider one gets doors of 0.6 and 1.2 m."""
     rows = []
-    for angle, cells in itertools.product((0, 30), (20, 40, 80, 160)):
+    for angle, cells in itertools.product((0, 30), (32, 64, 128)):
         one = Passage(cells, angle)
         two = Passage(cells, angle, width=6, people=180, rate=8)
         after = one.predicted((1.5, 0.8))

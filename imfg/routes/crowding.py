@@ -1,6 +1,6 @@
 """A stream's result gets its crowding: the speed at each density, and the capacity of a door."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ from imfg.tracks import Tracks, pooled
 
 _COSTLY = 0.25  # a lower obstacle may be noise
 _CROWDED = 1.0  # people a m²: on Weidmann's curve they have lost a fifth of their speed
+_SHOULDER = 0.15  # metres from the head: less than half a body, so that no wall is crossed
 _MOST_REPACKED = 1.5  # a larger change would contradict the samples of speed and density
 _MOMENTS = 40  # at which heads are counted
 _LEVELS = 129
@@ -85,8 +86,17 @@ class Stream:
             return region_of(self.grid)
         is_opened = np.zeros(self.grid.cells, bool) if is_opened is None else is_opened
         is_costly = np.isfinite(self.obstacle) & (self.obstacle >= _COSTLY)
-        is_pressed = is_costly | (self.peak_density > _CROWDED)
-        return seen_floor(self.grid, self.tracks, is_pressed, is_opened)
+        is_crowded = self.peak_density > _CROWDED
+        return seen_floor(self.grid, self._swept(is_crowded), is_costly | is_crowded, is_opened)
+
+    def _swept(self, is_crowded: Mask) -> Tracks:
+        """In a crowd the shoulders get tracks too, or a cell that heads miss would be a jamb."""
+        amid = self.tracks.where(is_crowded[self.tracks.cells(self.grid)])
+        if not len(amid.time):
+            return self.tracks
+        shifts = _SHOULDER * np.vstack([np.eye(self.grid.dimension), -np.eye(self.grid.dimension)])
+        sides = [replace(amid, position=amid.position + shift[:, None]) for shift in shifts]
+        return pooled([self.tracks, *sides])
 
     def mesh(self, is_unseen_open: bool = False) -> Mesh:
         walls = shape_of_cells(self.grid, self.grid.is_wall)

@@ -236,7 +236,7 @@ def entrances_of(mesh: Mesh, journeys: Journeys, exit_of: Indices) -> Indices:
 
 
 def gates_of(journeys: Journeys, entrance: Indices) -> Indices:
-    """Who walks in freely keeps near their own start. Who shuffles in may use the whole entrance."""
+    """Who walks in freely keeps near their start. Who shuffles in may use the whole entrance."""
     is_free = journeys.first_speed > STRIDE / STRIDE_TIME / 2
     spot = np.where(is_free, journeys.start // (2 * STRIDE), np.inf)
     return np.unique(np.vstack([entrance, spot]), axis=1, return_inverse=True)[1]
