@@ -1,6 +1,7 @@
-"""Draws the tutorial's pictures, by running its code."""
+"""The pictures of the manual's what-if are drawn by running its page."""
 
 import contextlib
+import gzip
 import os
 import shutil
 import tempfile
@@ -10,16 +11,18 @@ from pathlib import Path
 from benchmarks.timing import Line
 from tests.helpers.manual import follow
 
-IMAGES = Path(__file__).parents[1] / "docs" / "images"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+PICTURES = ("bottleneck.png", "what-if.png")
 
 
 def measure() -> Iterator[Line]:
     if not (data := os.environ.get("IMFG_TEST_DATA")):
         yield "Not drawn", "IMFG_TEST_DATA is not set"
         return
-    tracks = Path(data, "bottleneck_traj.txt.gz").resolve()
+    tracks = gzip.decompress(Path(data, "bottleneck_traj.txt.gz").read_bytes())
+    (page,) = (one for one in DOCS.glob("*.md") if f'"{PICTURES[1]}"' in one.read_text("utf-8"))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        shutil.copy(tracks, "traj.txt")
-        yield "What if", follow("docs/tutorial.md")["after"].attrs["report"]
-        for name in ("bottleneck.png", "what-if.png"):
-            shutil.copy(name, IMAGES)
+        Path("traj.txt").write_bytes(tracks)
+        yield "What if", follow(page)["after"].attrs["report"]
+        for name in PICTURES:
+            shutil.copy(name, DOCS / "images")

@@ -34,7 +34,7 @@ def describe(result: xr.Dataset) -> list[str]:
         "price": "a costly cell must lack {:.1%} of the people whom a cheaper one would get",
         "trips": "{:,} trips; the obstacle is the extra cost of a metre, in metres of open floor",
         "door_capacity": "a door passes {:.2f} people a second for each metre of its width",
-        "door_capacity_because": "that is because {}",
+        "door_capacity_because": "the door's capacity: {}",
         "likelihood_because": "the counts are fitted, and not the tracks, since {}",
         "jitter": "the tracks are fitted; their positions jitter by about {:.2g}",
         "velocity_explained": "the game explains {:.1%} of the mean square of people's velocities",

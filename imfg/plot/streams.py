@@ -61,12 +61,12 @@ def _show_traffic_change(row: Any, predicted: xr.Dataset, name: str, titles: lis
 
 def _plot_what_if(predicted: xr.Dataset) -> Figure:
     figure, (queues, traffic) = plot.panels_for(predicted, 2, 3)
-    times = {"before": predicted["queue_time_before"], "after": _on_floor(predicted, "queue_time")}
+    times = {"before": predicted["queue_time_before"], "after": predicted["queue_time"]}
     _show_pair(queues, times, "time for which a queue stands", "YlOrRd")
     _show_emptying(queues[2], predicted)
     routes = {
         "routes before": predicted["traffic_before"],
-        "routes after": _on_floor(predicted, "traffic"),
+        "routes after": predicted["traffic"],
     }
     _show_pair(traffic, routes, "traffic, if nobody queued", "Blues")
     _show_durations(traffic[2], predicted)

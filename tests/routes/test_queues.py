@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import xarray as xr
 
 import imfg
+from imfg.cli import main
 from imfg.io.dataset import read_flows, read_grid
+from imfg.io.netcdf import write_dataset
 from imfg.routes.crowding import with_crowding
 from imfg.routes.floor import doors_of
 from imfg.routes.journeys import distances_to, links_of
@@ -172,3 +175,17 @@ def test_a_door_that_nobody_waited_for_leaves_the_prior():
 def test_a_bad_question_is_refused(options, edit, message):
     with pytest.raises(imfg.ImfgError, match=message):
         imfg.predict(PASSAGE.crowd, PASSAGE.result.assign(edit), **options)
+
+
+def test_the_command_takes_a_floor_and_a_demand_and_draws_the_queue(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_dataset(PASSAGE.crowd, tmp_path / "walk.nc", {})
+    write_dataset(PASSAGE.result, tmp_path / "map.nc", {})
+    (tmp_path / "door.wkt").write_text(PASSAGE.floor(DOOR).wkt)
+    question = ["walk.nc", "map.nc", "--floor", "door.wkt", "--demand", "0.5"]
+    assert main(["predict", *question, "-o", "after.nc", "--plot", "after.png"]) == 0
+    assert "all have left after 4" in capsys.readouterr().out
+    assert main(["plot", "after.nc", "-o", "again.png"]) == 0
+    assert main(["plot", "map.nc", "--tracks", "walk.nc", "-o", "map.png"]) == 0
+    figure = imfg.plot_fit(PASSAGE.crowd, xr.load_dataset("after.nc"))
+    assert [axes.get_title() for axes in figure.axes[:2]] == ["before", "after"]
