@@ -180,6 +180,11 @@ def predict(
         raise InputError(f"{name}: only a stream takes it; invert with the method routes")
     else:
         predicted = _equilibrium(tidy, result, _walls(result, wall, grid), interaction)
+    if "cloud_point" in tidy.dims:  # so that the plots can show the points over the prediction
+        points = {
+            name: one.variable for name, one in tidy.coords.items() if "cloud_point" in one.dims
+        }
+        predicted = predicted.assign_coords(points)
     if "verdict" in result.attrs:
         predicted = predicted.assign_attrs(verdict_of_result=result.attrs["verdict"])
     return predicted
