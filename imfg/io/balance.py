@@ -95,8 +95,11 @@ class Balance:
     @property
     def unevenness(self) -> float:
         """This is the spread of the total mass over time, as a share of it."""
-        masses = np.nanmean(self.parts[0].reshape(*self.parts[0].shape[:2], -1), axis=2)
-        return float(np.nanmean(np.nanstd(masses, axis=1)) / (abs(np.nanmean(masses)) or 1.0))
+        densities = np.ma.masked_invalid(np.hstack([self.start[:, None], self.parts[0]]))
+        masses = densities.reshape(*densities.shape[:2], -1).mean(axis=2)
+        if not masses.any():
+            return 0.0
+        return float(masses.std(axis=1).mean() / (abs(masses.mean()) or 1.0))
 
 
 def _spreads(grid: Grid, fluxes: list[Array]) -> list[Array]:
