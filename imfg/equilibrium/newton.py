@@ -274,11 +274,17 @@ def _without_hidden_vortex(grid: Grid, parts: list[Array]) -> Array:
     return flow
 
 
-def _from_coarser(game: Game, threads: int) -> Array:
-    """A rough equilibrium on a grid that is half as fine gives the first flow."""
+def _from_coarser(game: Game, threads: int) -> Array | None:
+    """A rough equilibrium on a grid that is half as fine gives the first flow.
+
+    It gives none if it has empty regions. Their edges move with the grid, so the densities beside
+    them would be wrong by many magnitudes, and Newton's method would diverge.
+    """
     grid = game.grid
     coarse, point = starting(game.on(halved(grid)), "auto", threads)
     point = coarse.refine(point, _NESTED_ACCURACY, _MOST_NESTED_STEPS)
+    if point.barrier_height > 0:
+        return None
     density = np.exp(field_on(grid, np.log(coarse.game.grid.split(point.flow)[0])))
     velocity = field_on(grid, coarse.game.state(point.flow).velocity[: grid.dimension])
     slowness = 1 / grid.interpolate(density, 0, game.initial)
@@ -295,9 +301,10 @@ def starting(game: Game, linear_solver: str, threads: int = 1) -> tuple[Newton, 
     game = game.inhabited
     is_large = math.prod(game.grid.cells) >= NESTED_CELLS
     is_nested = is_large and not game.grid.packed_wall and game.must_be_positive[NODE].all()
+    is_nested = is_nested and game.damping is None  # a transport nearly always has empty regions
     flow = _from_coarser(game, threads) if is_nested else None
     newton = Newton(game, hessian_solver(linear_solver, game.continuity.cell_basis, threads))
-    return newton, newton.begin(flow, _NESTED_HEIGHT if is_nested else FIRST_HEIGHT)
+    return newton, newton.begin(flow, FIRST_HEIGHT if flow is None else _NESTED_HEIGHT)
 
 
 def starting_in_fine_steps(

@@ -53,6 +53,18 @@ def test_a_square_converges_as_the_cells_shrink():
     assert fine < 0.8 * coarse
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("entropy_weight", [0, 1e-3])
+def test_a_square_on_a_large_torus_is_solved(entropy_weight):
+    """The grid is large enough to start from a coarser one, where the edges would lie elsewhere."""
+    game = empty((40, 40), 6, periodic="x y", entropy_weight=entropy_weight)
+    game["initial_density"] = box(game, 0.25, 0.25)
+    game["target_density"] = game["initial_density"].roll(x=12, y=-7)
+    crowd = imfg.forward(game, iterations=50)
+    assert crowd.attrs["status"] == "empty_regions"
+    assert crowd["objective"].values[0, -1] == pytest.approx((12**2 + 7**2) / 40**2 / 2, rel=0.1)
+
+
 def test_the_finer_steps_are_recorded_and_the_users_keep_the_continuity_equation():
     game = sliding((40,), 4)
     game["source"] = xr.DataArray([0.2, 0, -0.1, -0.1], dims="t_mid") * box(game, 0.5, 1)
