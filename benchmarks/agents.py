@@ -1,4 +1,4 @@
-"""The error of a map from sampled people, when their tracks or their counts are fitted."""
+"""People are sampled from a game, and the map is fitted to their tracks and to their counts."""
 
 import warnings
 from collections.abc import Iterator
@@ -32,7 +32,8 @@ def other_crowd(seed: int) -> xr.Dataset:
     start = 3 * np.exp(2j * np.pi * rng.random())
     game["initial_density"] = 0.05 + bump(start, rng.uniform(1.5, 2.5))
     game["target_density"] = 0.05 + bump(-start, rng.uniform(1.5, 2.5))
-    places, heights = rng.uniform(-3, 3, (3, 2)) @ [1, 1j], rng.uniform(0.1, 0.4, 3) * [1, 1, -0.5]
+    places = rng.uniform(-3, 3, (3, 2)) @ [1, 1j]
+    heights = rng.uniform(0.1, 0.4, 3) * [1, 1, -0.5]
     hills = (h * bump(at, rng.uniform(0.8, 2)) for at, h in zip(places, heights, strict=True))
     return imfg.forward(game.assign(obstacle=sum(hills)))
 

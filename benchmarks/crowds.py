@@ -1,6 +1,6 @@
-"""Two Jülich experiments, with their walls withheld, against two baselines.
+"""Two Jülich experiments are inverted with their walls withheld, beside two baselines.
 
-The files are in the folder IMFG_TEST_DATA; docs/development.md says where they are public.
+The files are in the folder IMFG_TEST_DATA; the manual says where they are public.
 """
 
 import os
@@ -56,9 +56,8 @@ def _explained(crowd: xr.Dataset, result: xr.Dataset) -> tuple[float, float]:
     squares = (imfg.predict(crowd, result)[["density", "flux_x", "flux_y"]] - crowd) ** 2
     flux = sum(squares[name].sum() for name in ("flux_x", "flux_y"))
     flux_size = sum((crowd[name] ** 2).sum() for name in ("flux_x", "flux_y"))
-    return 1 - float(squares["density"].mean() / crowd["density"].var()), 1 - float(
-        flux / flux_size
-    )
+    density_share = float(squares["density"].mean() / crowd["density"].var())
+    return 1 - density_share, 1 - float(flux / flux_size)
 
 
 def _emptiness(crowd: xr.Dataset) -> xr.DataArray:
@@ -67,7 +66,7 @@ def _emptiness(crowd: xr.Dataset) -> xr.DataArray:
 
 
 def _baseline(shape: xr.DataArray, crowd: xr.Dataset) -> xr.Dataset:
-    """With the entropy weight that suits this crowd best, which also scales the obstacle."""
+    """It gets the entropy weight that suits this crowd best, which also scales the obstacle."""
     results = [
         xr.Dataset(
             {"obstacle": weight * shape}, attrs={"unknown": "obstacle", "entropy_weight": weight}
@@ -78,9 +77,11 @@ def _baseline(shape: xr.DataArray, crowd: xr.Dataset) -> xr.Dataset:
 
 
 def scores(path: Path) -> tuple[xr.Dataset, dict[str, Score]]:
-    """The whole crowd's result, and each map's score."""
-    whole, walls = imfg.convert(path), walls_of(path)
-    result, both = imfg.invert(whole, "obstacle"), halves(whole, 0)
+    """This gives the whole crowd's result, and each map's score."""
+    whole = imfg.convert(path)
+    walls = walls_of(path)
+    result = imfg.invert(whole, "obstacle")
+    both = halves(whole, 0)
     methods: dict[str, tuple[Any, Callable[[xr.Dataset], xr.Dataset]]] = {
         "imfg": (result["obstacle"], lambda seen: imfg.invert(seen, "obstacle")),
         "no obstacle": (0 * result["obstacle"], lambda seen: _baseline(0 * _emptiness(seen), seen)),

@@ -152,7 +152,7 @@ def _what_ifs(fits: dict[str, tuple[xr.Dataset, xr.Dataset]]) -> pd.DataFrame:
             }
             rows.append(row | {column: _share(error) for column, error in own.items()})
     means = pd.DataFrame(errors, dtype=float).abs().mean().map("{:.1%}".format)
-    return pd.DataFrame([*rows, {"Run": "Mean size", **means}]).fillna("")
+    return pd.DataFrame([*rows, {"Run": "Mean size of the error", **means}]).fillna("")
 
 
 def _fitted_runs(fits: dict[str, tuple[xr.Dataset, xr.Dataset]], folder: Path) -> pd.DataFrame:

@@ -1,6 +1,6 @@
-"""Maps of six real crowds, scored on held-out people beside two baselines.
+"""Maps of six real crowds are scored on held-out people, beside two baselines.
 
-The files are in the folder IMFG_TEST_DATA; docs/development.md says where they are public.
+The files are in the folder IMFG_TEST_DATA; the manual says where they are public.
 """
 
 import os
@@ -15,6 +15,7 @@ import xarray as xr
 from scipy import optimize
 
 import imfg
+from benchmarks.tables import written
 from benchmarks.timing import Line
 from imfg.grid import Array
 from imfg.io.dataset import read_grid
@@ -34,7 +35,10 @@ CROWDS: dict[str, tuple[str, dict[str, Any]]] = {
     "Corridor": ("traj_UNI_CORR_500_01.txt", {}),
 }
 SPLITS = 5
-FLAT, EMPTY, ROUTES, GAME = "flat", "empty means wall", "routes", "the game"
+FLAT = "flat"
+EMPTY = "empty means wall"
+ROUTES = "routes"
+GAME = "the game"
 
 
 def _tracks(crowd: xr.Dataset) -> Tracks:
@@ -44,8 +48,9 @@ def _tracks(crowd: xr.Dataset) -> Tracks:
 
 
 def halves(whole: xr.Dataset, seed: int) -> list[xr.Dataset]:
-    """Of the people, at random, on the whole crowd's grid."""
-    grid, tracks = read_grid(whole), _tracks(whole)
+    """The people are divided at random, and both halves keep the whole crowd's grid."""
+    grid = read_grid(whole)
+    tracks = _tracks(whole)
     rows = pd.DataFrame({"id": tracks.person, "time": tracks.time})
     rows["y"], rows["x"] = tracks.position
     is_first = np.random.default_rng(seed).permutation(tracks.people)[tracks.person] % 2 == 0
@@ -53,16 +58,18 @@ def halves(whole: xr.Dataset, seed: int) -> list[xr.Dataset]:
     options: dict[str, Any] = {
         "grid": [*grid.cells[::-1], grid.steps],
         "region": ends[::-1].ravel(),
+        "time": [grid.start, grid.start + grid.duration],
     }
-    options["time"] = [grid.start, grid.start + grid.duration]
     return [imfg.convert(rows[half], **options) for half in (is_first, ~is_first)]
 
 
 def _best_multiple(trips: Trips, shape: Array) -> Array:
-    """The cost n₀ (1 + c · shape), with the n₀ and c under which the trips are likeliest."""
-    lattice, shape = trips.lattice, (shape - shape.min()) / (np.ptp(shape) or 1)
+    """The cost is n₀ (1 + c · shape), with the n₀ and c under which the trips are likeliest."""
+    lattice = trips.lattice
+    shape = (shape - shape.min()) / (np.ptp(shape) or 1)
     fit = TripLikelihood(trips, np.full(lattice.size, np.nan))
-    unit, moves = fit.flat.sharpness, len(trips.edge)
+    unit = fit.flat.sharpness
+    moves = len(trips.edge)
 
     def loss(coefficients: Array) -> tuple[float, Array]:
         value, slope = fit(unit * (coefficients[0] + coefficients[1] * shape))
@@ -90,9 +97,11 @@ def _costs(seen: xr.Dataset, lattice: Lattice, has_game: bool) -> dict[str, Arra
 
 
 def held_out_scores(whole: xr.Dataset, seed: int, has_game: bool = False) -> dict[str, Array]:
-    """For each map: a move's log loss, and the cheapest route's distance from a person's."""
-    (seen, unseen), lattice = halves(whole, seed), Lattice(read_grid(whole))
-    trips = trips_of(lattice, tracks := _tracks(unseen))
+    """Each map gets a move's log loss, and the cheapest route's distance from a person's."""
+    seen, unseen = halves(whole, seed)
+    lattice = Lattice(read_grid(whole))
+    tracks = _tracks(unseen)
+    trips = trips_of(lattice, tracks)
     firsts = np.flatnonzero(np.diff(tracks.person, prepend=-1))
     real = evenly_along(tracks.position, firsts, np.append(firsts[1:], len(tracks.time)) - 1)
     return {
@@ -106,18 +115,22 @@ def held_out_scores(whole: xr.Dataset, seed: int, has_game: bool = False) -> dic
     }
 
 
-def lines_of(name: str, folder: Path) -> Iterator[Line]:
+def rows_of(name: str, folder: Path) -> Iterator[dict[str, str]]:
     file, options = CROWDS[name]
     whole = imfg.convert(folder / file, **options)
     told = imfg.invert(whole, "obstacle").attrs
-    summary = "{method}, {verdict}, {seconds:.0f} s".format(**told)
-    yield name, f"{whole.attrs['people']:,} people; {summary}"
+    about = {
+        "Crowd": name,
+        "People": f"{whole.attrs['people']:,}",
+        "`auto` gives": "`{method}`, `{verdict}`, {seconds:.0f} s".format(**told),
+    }
     splits = [held_out_scores(whole, seed, told["method"] != ROUTES) for seed in range(SPLITS)]
     for kind in splits[0]:
         scores = [split[kind] for split in splits]
-        (loss, distance), spread = np.mean(scores, axis=0), np.std(scores, axis=0, ddof=1)
-        figures = f"log loss {loss:.3f} ± {spread[0]:.3f}; {distance:.3f} ± {spread[1]:.3f} m"
-        yield f"  {kind}", figures
+        pairs = zip(np.mean(scores, axis=0), np.std(scores, axis=0, ddof=1), strict=True)
+        loss, distance = (f"{mean:.3f} ± {spread:.3f}" for mean, spread in pairs)
+        yield about | {"Map": kind, "Log loss": loss, "Distance in m": distance}
+        about = dict.fromkeys(about, "")
 
 
 def measure() -> Iterator[Line]:
@@ -125,5 +138,5 @@ def measure() -> Iterator[Line]:
         yield "Not measured", "IMFG_TEST_DATA is not set"
         return
     with warnings.catch_warnings(action="ignore"):
-        for name in CROWDS:
-            yield from lines_of(name, Path(folder))
+        rows = [row for name in CROWDS for row in rows_of(name, Path(folder))]
+    yield written("route-scores", pd.DataFrame(rows))

@@ -1,4 +1,4 @@
-"""`imfg.sample_agents`: people who walk as an equilibrium says."""
+"""`imfg.sample_agents` draws people who walk as an equilibrium says."""
 
 import numbers
 
@@ -12,18 +12,20 @@ from imfg.io.dataset import read_flows, read_grid, read_values
 from imfg.io.tidy import tidied
 from imfg.support.limits import check_rows
 
-_FRAMES_PER_STEP = 2
-_MOST_CELLS_PER_MOVE = 0.1
-_MOST_CROSSINGS = 10  # of the whole grid, in one time step
+_FRAMES_PER_STEP = 2  # one at each time of the density, and one at each time of the flux
+_MOST_CELLS_PER_MOVE = 0.1  # for nine in ten people; the velocity jumps from cell to cell
+_MOST_CROSSINGS = 10  # of the whole grid in one time step, which no equilibrium comes near
 _PEOPLE_AT_ONCE = 8192  # so that their arrays stay in the cache
-_ROW_BYTES, _PERSON_BYTES = 33, 100
+_ROW_BYTES = 33  # four columns of eight bytes, and a margin
+_PERSON_BYTES = 100  # the arrays of a move
 
 
 class _Velocity:
-    """In cells per time. Flux that is linear across each cell keeps the cell's density uniform."""
+    """It is in cells per time. A flux that is linear across a cell keeps its density uniform."""
 
     def __init__(self, grid: Grid, density: Array, fluxes: list[Array]) -> None:
-        self._far, self._wraps = np.array(grid.cells, float)[:, None], np.array(grid.wraps)
+        self._far = np.array(grid.cells, float)[:, None]
+        self._wraps = np.array(grid.wraps)
         density = np.maximum(density, 1e-9 * density.mean())
         self._lines = [
             (
@@ -43,7 +45,7 @@ class _Velocity:
         return speeds
 
     def move(self, at: Array, span: float) -> None:
-        """In place, by the midpoint rule: x + span · v(x + span · v(x) / 2)."""
+        """The positions move in place, by the midpoint rule: x + span · v(x + span · v(x) / 2)."""
         halfway = self._inside(at + span / 2 * self(at))
         at[...] = self._inside(at + span * self(halfway))
 
@@ -53,7 +55,7 @@ class _Velocity:
 
 
 def sample_agents(crowd: xr.Dataset, count: int, seed: int = 0) -> pd.DataFrame:
-    """Trajectories drawn from the first observation, with the columns id, time, x and y."""
+    """The table has the columns id, time, x and y, for people drawn from the first crowd."""
     crowd = tidied(crowd)
     grid = read_grid(crowd)
     flow = read_flows(crowd, grid)[0]
@@ -63,14 +65,16 @@ def sample_agents(crowd: xr.Dataset, count: int, seed: int = 0) -> pd.DataFrame:
         raise InputError("agents need a crowd with density and flux everywhere, and no source")
     if not (isinstance(count, numbers.Real) and count >= 1 and count % 1 == 0):
         raise InputError(f"count: {count!r} is not a positive whole number")
-    count, frames = int(count), grid.steps * _FRAMES_PER_STEP + 1
+    count = int(count)
+    frames = grid.steps * _FRAMES_PER_STEP + 1
     check_rows(count * frames, _ROW_BYTES + _PERSON_BYTES // frames, "sample fewer people")
     generator = np.random.default_rng(seed)
     cells = generator.choice(start.size, count, p=start.ravel() / start.sum())
     at = np.array(np.unravel_index(cells, grid.cells)) + generator.random((grid.dimension, count))
     groups = np.array_split(at, 1 + count // _PEOPLE_AT_ONCE, axis=1)
     densities, *fluxes = grid.split(flow)
-    places, frame = np.empty((grid.dimension, count, frames)), 0
+    places = np.empty((grid.dimension, count, frames))
+    frame = 0
     places[..., 0] = at
     for step, (old, new) in enumerate(zip([start, *densities], densities, strict=False)):
         walled = [grid.with_outer_faces(flux[step], axis) for axis, flux in enumerate(fluxes)]

@@ -1,4 +1,4 @@
-"""`imfg.predict`, also for a map that was changed."""
+"""`imfg.predict` moves a crowd through a recovered map, which may have been changed."""
 
 import numbers
 import warnings
@@ -22,6 +22,7 @@ from imfg.model.game import Game, UsersCost
 from imfg.model.terms.fixed_end import final_mass
 from imfg.model.unknowns import installed, parameters_named
 
+_FEWEST_KEPT_BACK = 0.005  # people; fewer come from rounding and smoothing
 _IN_THE_WAY = 0.1  # of the mean density; a change where there is less concerns nobody
 
 
@@ -32,7 +33,7 @@ def _field(result: xr.Dataset, name: str, grid: Grid) -> Array:
 
 
 def _walls(result: xr.Dataset, wall: Any, grid: Grid) -> Mask:
-    """The observation's, the result's, the given one, and wherever the obstacle is infinite."""
+    """The walls are the observation's, the result's, the given one, and an infinite obstacle."""
     is_infinite = _field(result, "obstacle", grid) == np.inf if "obstacle" in result else None
     given = result.get("wall"), wall, is_infinite
     is_wall = np.any([grid.is_wall, *(wall_on(grid, w) for w in given if w is not None)], axis=0)
@@ -42,7 +43,7 @@ def _walls(result: xr.Dataset, wall: Any, grid: Grid) -> Mask:
 
 
 def _is_in_the_way(observation: xr.Dataset, result: xr.Dataset, grid: Grid) -> bool:
-    """Whether people were seen where there is now a wall, or an edit of the obstacle."""
+    """A change is in the way if people were seen where there is now a wall or an edit."""
     is_changed = grid.is_wall
     if "obstacle_fitted" in result:
         fitted = _field(result, "obstacle_fitted", grid)
@@ -58,11 +59,14 @@ def _is_in_the_way(observation: xr.Dataset, result: xr.Dataset, grid: Grid) -> b
 
 
 def _pins_sentence(problem: InverseProblem, kept_back: float) -> str:
-    pins = ["where and when people enter and leave"] * (problem.games[0].source is not None)
-    pins += ["where the crowd ends"] * problem.is_end_held
-    cut_off = f" The wall cuts off exits, so {kept_back:.3g} fewer people leave." * (
-        kept_back > 0.005
-    )
+    pins = []
+    if problem.games[0].source is not None:
+        pins.append("where and when people enter and leave")
+    if problem.is_end_held:
+        pins.append("where the crowd ends")
+    cut_off = ""
+    if kept_back > _FEWEST_KEPT_BACK:
+        cut_off = f" The wall cuts off exits, so {kept_back:.3g} fewer people leave."
     return (
         f"the prediction is pinned to the data in {' and in '.join(pins)}, whatever the change "
         f"costs. It shows only how people get there, and not whether they still would.{cut_off} "
@@ -71,7 +75,7 @@ def _pins_sentence(problem: InverseProblem, kept_back: float) -> str:
 
 
 def _with_end_in_reach(game: Game) -> Game:
-    """The assumed end, scaled in each walled room to the people who can be there by then."""
+    """The assumed end is scaled in each walled room to the people who can be there by then."""
     totals = faces_of(game.grid).room_totals
     ratio = totals(final_mass(game)) / totals(game.target)
     return replace(game, target=game.target * np.where(ratio > 0, ratio, 1))
@@ -95,10 +99,9 @@ def _equilibrium(
     problem = inverse_problem(observation, grid, fields, interaction).with_background()
     if problem.is_quadrature_open:
         problem = problem.with_quadrature(result.attrs.get("quadrature", "nodes"))
-    told = (
-        {"pinned": _pins_sentence(problem, kept_back)} if is_changed and problem.is_pinned else {}
-    )
-    if told:
+    told = {}
+    if is_changed and problem.is_pinned:
+        told["pinned"] = _pins_sentence(problem, kept_back)
         warnings.warn(told["pinned"], stacklevel=3)
     weight = float(result.attrs.get("entropy_weight", problem.games[0].entropy_weight))
     weight = float(result.attrs.get("added_entropy_weight", weight))

@@ -1,4 +1,4 @@
-"""A result in a few sentences: what ran, what it assumed and estimated, and how well it fits."""
+"""A few sentences say what ran, what it assumed and estimated, and how well the result fits."""
 
 import math
 
@@ -62,4 +62,6 @@ def describe(result: xr.Dataset) -> list[str]:
         if count := sum(int((part == mark).sum()) for part in marks):
             total = sum(part.size for part in marks)
             lines.append(f"the data give {what} for {count:,} of {total:,} values")
-    return [*lines, verdict_sentence(result)] if "verdict" in told else lines
+    if "verdict" in told:
+        lines.append(verdict_sentence(result))
+    return lines

@@ -1,1 +1,1 @@
-"""Pictures of results and of crowds."""
+"""These modules draw results and crowds."""

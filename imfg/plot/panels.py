@@ -1,4 +1,4 @@
-"""Panels that every figure shares."""
+"""Every figure is made of these panels."""
 
 import math
 import re
@@ -42,7 +42,7 @@ _VERDICTS = {
     Verdict.DOES_NOT_FIT: ("the game does not fit the data", ORANGE),
 }
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_ARROWS_PER_SIDE = 12
+_ARROWS_PER_SIDE = 12  # more would hide the map
 _SHORTEST_ARROW = 0.1  # of the longest; a shorter one would be a speck
 
 
@@ -62,12 +62,12 @@ def style() -> AbstractContextManager[None]:
 
 
 def literal(text: str) -> str:
-    """Text that matplotlib will not read as mathematics."""
+    """Matplotlib will not read this text as mathematics."""
     return text.replace("$", r"\$")
 
 
 def typeset(number: float, digits: int = 6) -> str:
-    """With a power of ten, where the number is very small or very large."""
+    """A very small or very large number gets a power of ten."""
     if number == 0 or not math.isfinite(number) or 0.01 <= abs(number) < 1e5:
         return f"${float(f'{number:.{digits}g}'):.10g}$"
     factor, power = f"{number:.{digits - 1}e}".split("e")
@@ -108,7 +108,7 @@ def show_verdict(figure: Figure, verdict: Any, method: Any = None) -> None:
 
 
 def save(figure: Figure, path: Path, kind: str, note: str = "") -> None:
-    """With no date in it, so that the same figure gives the same bytes."""
+    """The file has no date in it, so that the same figure gives the same bytes."""
     metadata: dict[str, dict[str, Any]] = {
         "png": {"Description": note},
         "pdf": {"Subject": note, "CreationDate": None},
@@ -118,7 +118,7 @@ def save(figure: Figure, path: Path, kind: str, note: str = "") -> None:
 
 
 def draw_map(axes: Axes, field: xr.DataArray, **options: Any) -> AxesImage:
-    """A field over x and either y or time."""
+    """The field lies over x, and over either y or time."""
     vertical = next(str(name) for name in field.dims if not str(name).startswith("x"))
     horizontal = next(str(name) for name in field.dims if name != vertical)
     extent = []
@@ -142,23 +142,26 @@ def show_map(axes: Axes, field: xr.DataArray, title: str, label: str, **options:
 
 
 def show_difference(axes: Axes, field: xr.DataArray, title: str, label: str) -> None:
-    """For signed values: a diverging map, centred on zero."""
+    """Signed values get a diverging scale, centred on zero."""
     reach = float(abs(field).max()) or 1.0
     show_map(axes, field, title, label, cmap="RdBu_r", vmin=-reach, vmax=reach)
 
 
 def _at_centres(moment: xr.Dataset, axis: str) -> Array:
-    flux, face = moment[f"flux_{axis}"], f"{axis}_face"
+    flux = moment[f"flux_{axis}"]
+    face = f"{axis}_face"
     if face in flux.dims:
         has_seam = flux.sizes[face] == moment.sizes[axis]
-        walled = flux.variable.pad({face: (1, 1 - has_seam)}, "wrap" if has_seam else "constant")
-        walled = walled.fillna(0)
+        if has_seam:
+            walled = flux.variable.pad({face: (1, 0)}, "wrap").fillna(0)
+        else:
+            walled = flux.variable.pad({face: (1, 1)}).fillna(0)
         flux = (walled.isel({face: slice(1, None)}) + walled.isel({face: slice(-1)})) / 2
     return flux.transpose(*sorted(flux.dims, key=str, reverse=True)).values
 
 
 def show_flux(axes: Axes, moment: xr.Dataset, longest: float = 0) -> None:
-    """Arrows for the flux of one observation at one time. Equal `longest` gives equal scales."""
+    """Arrows show one crowd's flux at one time. Equal `longest` gives equal scales."""
     stride = max(max(moment.sizes["x"], moment.sizes["y"]) // _ARROWS_PER_SIDE, 1)
     pick = slice(stride // 2, None, stride)
     north, east = (_at_centres(moment, axis)[pick, pick] for axis in "yx")
@@ -173,7 +176,7 @@ def show_flux(axes: Axes, moment: xr.Dataset, longest: float = 0) -> None:
 
 
 def show_curve(axes: Axes, values: xr.DataArray, title: str, ylabel: str, **options: Any) -> None:
-    """A history, on a logarithmic scale."""
+    """A history is drawn on a logarithmic scale."""
     axes.semilogy(values[values.dims[0]], values, **{"color": BLUE, **options})
     axes.set(title=title, xlabel="iteration", ylabel=ylabel)
     axes.grid(True, alpha=0.25)
@@ -181,7 +184,7 @@ def show_curve(axes: Axes, values: xr.DataArray, title: str, ylabel: str, **opti
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Round numbers, where a logarithmic axis spans too few powers of ten."""
+    """A logarithmic axis that spans few powers of ten gets round numbers for ticks."""
     low, high = axis.get_view_interval()
     if high < 100 * low:
         is_narrow = high < 5 * low

@@ -1,4 +1,4 @@
-"""The cheapest route over a map, and how far it is from the route that someone took."""
+"""A map is scored by how far its cheapest route lies from the route that someone took."""
 
 from typing import Any
 
@@ -9,41 +9,46 @@ from imfg.grid import Array
 from imfg.routes.lattice import Lattice
 from imfg.routes.trips import between_rows
 
-_CORNERS = 14  # the most that a route may have, with its ends
-_POINTS = 48  # along a route, when two are compared
-_SAMPLES_PER_CELL = 3
-_ROUTES_AT_ONCE = 256
+_CORNERS = 14  # the most that a route may have; pulling it taut costs their square
+_POINTS = 48  # along a route, when two are compared: about one for each cell of a crossing
+_SAMPLES_PER_CELL = 3  # so that a line seldom misses the corner of a cell
+_ROUTES_AT_ONCE = 256  # which bounds the memory
 
 
 def evenly_along(points: Array, firsts: Any, lasts: Any) -> Array:
-    """(axis, route, point), evenly spaced between those places among the points (axis, place)."""
+    """The routes (axis, route, point) run evenly between those places among the points."""
     steps = np.linalg.norm(np.diff(points), axis=0)
-    walked, places = np.append(0, np.cumsum(steps + 1e-9 * steps.mean())), np.arange(len(steps) + 1)
+    walked = np.append(0, np.cumsum(steps + 1e-9 * steps.mean()))  # it rises even at a standstill
+    places = np.arange(len(walked))
     begins, ends = np.interp([firsts, lasts], places, walked)
     wanted = np.linspace(begins, ends, _POINTS, axis=1)
     return between_rows(points, np.interp(wanted, walked, places))
 
 
 def _lattice_routes(lattice: Lattice, cost: Array, starts: Array, ends: Array) -> Array:
-    """(axis, route, corner), by Dijkstra's method."""
+    """Dijkstra's method gives the routes, as (axis, route, corner)."""
     graph = lattice.matrix((lattice.lengths @ cost).reshape(lattice.heads.shape))
     goals, row = np.unique(lattice.node_at(ends), return_inverse=True)
     onward = csgraph.dijkstra(graph, indices=goals, return_predecessors=True)[1]
-    nodes, counts = [lattice.node_at(starts)], np.zeros(len(row), int)
-    while (goes_on := (following := onward[row, nodes[-1]]) >= 0).any():
+    nodes = [lattice.node_at(starts)]
+    counts = np.zeros(len(row), int)
+    while (following := onward[row, nodes[-1]]).max(initial=-1) >= 0:
+        goes_on = following >= 0
         nodes.append(np.where(goes_on, following, nodes[-1]))
         counts += goes_on
     picks = np.rint(np.linspace(0, counts, _CORNERS)).astype(int)
     corners = lattice.centres[:, np.take_along_axis(np.array(nodes), picks, 0).T]
-    corners[..., 0], corners[..., -1] = starts, ends
+    corners[..., 0] = starts
+    corners[..., -1] = ends
     return corners
 
 
 def _straight_costs(lattice: Lattice, cost: Array, starts: Array, ends: Array) -> Array:
-    """∫ cost ds along each straight line, by the midpoint rule. A wall costs infinitely much."""
+    """The midpoint rule gives ∫ cost ds along each straight line. A wall is all but infinite."""
     a, b = (lattice.in_cells(part).reshape(len(part), -1) + 0.5 for part in (starts, ends))
     counts = 1 + (_SAMPLES_PER_CELL * abs(b - a).max(axis=0)).astype(int)
-    firsts, step = counts.cumsum() - counts, (b - a) / counts
+    firsts = counts.cumsum() - counts
+    step = (b - a) / counts
     points = np.repeat(a + (0.5 - firsts) * step, counts, 1)
     points += np.arange(counts.sum()) * np.repeat(step, counts, 1)
     cost = np.where(lattice.flat(lattice.grid.is_wall), 1e6 * cost.max(), cost)
@@ -52,13 +57,15 @@ def _straight_costs(lattice: Lattice, cost: Array, starts: Array, ends: Array) -
 
 
 def _pulled_taut(lattice: Lattice, cost: Array, corners: Array) -> Array:
-    """The cheapest route through some of those corners, which is free of the lattice's headings."""
+    """The cheapest route through some of those corners is free of the lattice's headings."""
     routes = np.arange(corners.shape[1])
-    least, previous = np.zeros(corners.shape[1:]), np.zeros(corners.shape[1:], int)
+    least = np.zeros(corners.shape[1:])
+    previous = np.zeros(corners.shape[1:], int)
     for last in range(1, _CORNERS):
         ends = np.broadcast_to(corners[..., last, None], corners[..., :last].shape)
         totals = least[:, :last] + _straight_costs(lattice, cost, corners[..., :last], ends)
-        least[:, last], previous[:, last] = totals.min(axis=1), totals.argmin(axis=1)
+        least[:, last] = totals.min(axis=1)
+        previous[:, last] = totals.argmin(axis=1)
     kept = [np.full(len(routes), _CORNERS - 1)]
     for _ in range(1, _CORNERS):
         kept.append(previous[routes, kept[-1]])
@@ -66,7 +73,7 @@ def _pulled_taut(lattice: Lattice, cost: Array, corners: Array) -> Array:
 
 
 def cheapest_routes(lattice: Lattice, cost: Array, starts: Array, ends: Array) -> Array:
-    """(axis, route, point), between those positions (axis, route)."""
+    """The routes (axis, route, point) join those positions (axis, route)."""
     routes = np.empty((*starts.shape, _CORNERS))
     order = np.argsort(lattice.node_at(ends), kind="stable")
     for part in np.array_split(order, 1 + len(order) // _ROUTES_AT_ONCE):
@@ -77,7 +84,7 @@ def cheapest_routes(lattice: Lattice, cost: Array, starts: Array, ends: Array) -
 
 
 def route_errors(lattice: Lattice, cost: Array, real: Array) -> Array:
-    """For each real route, its modified Hausdorff distance from the cheapest one between its ends.
+    """Each real route has this modified Hausdorff distance from the cheapest between its ends.
 
     That is the mean distance from a point of one route to the other, taken the way round that
     gives more. Distances are to the segments between the points.

@@ -1,4 +1,4 @@
-"""The likeliest cost of a length, n = n₀ (1 + b), under one prior.
+"""The fit finds the likeliest cost of a length, n = n₀ (1 + b), under one prior.
 
 The unknowns are n₀ and the extra cost n₀ b ≥ 0, in which the problem is convex.
 """
@@ -17,8 +17,10 @@ from imfg.routes.trips import Trips
 from imfg.stencils import Matrix, stencil
 from imfg.support.solution import Status
 
-_DEAREST_FLOOR = 20.0  # the most that a cell's width of open floor may cost, in nats
+_DEAREST_FLOOR = 20.0  # nats for a cell's width of open floor; people then never stray
 _ROUNDING = 0.05  # differences in b below this count by their square in the total variation
+_MEMORY = 15  # steps that L-BFGS-B keeps
+_STATUSES = {0: Status.CONVERGED, 1: Status.ITERATION_LIMIT}  # by SciPy's codes
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,19 @@ class Map:
 
 
 def differences(lattice: Lattice) -> Matrix:
-    """Between neighbouring nodes that are no walls."""
-    grid, places = lattice.grid, np.arange(lattice.size).reshape(lattice.grid.cells)
+    """The matrix takes the differences between neighbouring nodes that are no walls."""
+    grid = lattice.grid
+    places = np.arange(lattice.size).reshape(grid.cells)
     parts = [stencil(grid.cells, axis, [-1, 1]) for axis in range(grid.dimension)]
     matrix = sparse.vstack(parts, "csr")
     return matrix[abs(matrix) @ grid.is_wall.ravel() == 0][:, lattice.flat(places)]
 
 
 def roughness(regularizer: str, steps: Array) -> tuple[float, Array]:
-    """Its value, and the factors c for which its gradient in the steps is c · steps."""
+    """The roughness has this value, and its gradient in the steps is these factors times them.
+
+    Total variation is Σ √(s² + ε²) − ε, and the smoothness penalty is Σ s² / 2.
+    """
     if regularizer == "total-variation":
         sizes = np.hypot(steps, _ROUNDING)
         return float(np.sum(sizes - _ROUNDING)), 1 / sizes
@@ -63,13 +69,13 @@ def roughness(regularizer: str, steps: Array) -> tuple[float, Array]:
 
 
 def trip_losses(trips: Trips, cost: Array) -> Array:
-    """Minus the logarithm of each trip's probability."""
+    """A trip's loss is minus the logarithm of its probability."""
     return trips.use @ cost + RouteChoice(trips.lattice, cost, trips.starts, trips.ends).log_sums()
 
 
 @dataclass(frozen=True, eq=False)
 class TripLikelihood:
-    """The loss Σ (∫ n ds + log Z) of some trips. `known` is b for each node, or NaN."""
+    """Some trips have the loss Σ (∫ n ds + log Z). `known` is b for each node, or NaN."""
 
     trips: Trips
     known: Array
@@ -96,7 +102,7 @@ class TripLikelihood:
         return starts, goals, counts.astype(float)
 
     def __call__(self, cost: Array) -> tuple[float, Array]:
-        """With its gradient, which is the length walked in each cell less the expected one."""
+        """The loss's gradient is the length walked in each cell, less the expected one."""
         starts, ends, counts = self._pairs
         logs, use = RouteChoice(self.trips.lattice, cost, starts, ends).log_sums_and_use(counts)
         return float(self.walked @ cost + counts @ logs), self.walked - use
@@ -107,7 +113,7 @@ class TripLikelihood:
         return least, max(_DEAREST_FLOOR / self.width, 2 * least)
 
     def scaled(self, obstacle: Array) -> Map:
-        """The map with the sharpness that suits the trips best."""
+        """The obstacle gets the sharpness that suits the trips best."""
 
         def loss(log: float) -> float:
             return float(trip_losses(self.trips, np.exp(log) * (1 + obstacle)).sum())
@@ -121,49 +127,52 @@ class TripLikelihood:
         return self.scaled(np.nan_to_num(self.known))
 
     def prices(self, prior: Prior) -> Array:
-        """The gradient of the prior's linear part in the cost."""
+        """These are the gradient of the prior's linear part in the cost."""
         return prior.price * (self.walked + self.width)
 
     def best_map(self, prior: Prior, start: Map, iterations: int, tolerance: float) -> Map:
-        """By L-BFGS-B. It stops when a step gains less than `tolerance` nats for each move."""
-        lattice, moves, unit = self.trips.lattice, len(self.trips.edge), self.flat.sharpness
-        given, is_free, steps_of = np.nan_to_num(self.known), self.is_free, differences(lattice)
-        prices, losses, latest = self.prices(prior) * is_free, list[float](), [0.0]
+        """L-BFGS-B runs until a step gains less than `tolerance` nats for each move."""
+        moves = len(self.trips.edge)
+        unit = self.flat.sharpness
+        given = np.nan_to_num(self.known)
+        is_free = self.is_free
+        steps_of = differences(self.trips.lattice)
+        prices = np.where(is_free, self.prices(prior), 0)
         # The variables are n₀ and n₀ b, over the flat map's n₀, and scaled to a similar curvature.
         curvatures = (self.walked[is_free] / self.width + 2) * (unit * self.width) ** 2 / 10
         scales = np.append(moves / 2, curvatures + 4 * prior.weight) ** -0.5
+        evaluated: list[float] = []
+        accepted: list[float] = []
 
         def parts(variables: Array) -> tuple[float, Array]:
-            level, extra = variables[0] * scales[0], given * variables[0] * scales[0]
+            level = variables[0] * scales[0]
+            extra = given * level
             extra[is_free] = variables[1:] * scales[1:]
             return level, extra
 
         def objective(variables: Array) -> tuple[float, Array]:
             level, extra = parts(variables)
-            latest[0], slope = self(unit * (level + extra))
-            rough, factors = roughness(prior.regularizer, steps := steps_of @ extra)
-            value = latest[0] + unit * prices @ extra + prior.weight * rough
+            loss, slope = self(unit * (level + extra))
+            evaluated.append(loss / moves)
+            steps = steps_of @ extra
+            rough, factors = roughness(prior.regularizer, steps)
+            value = loss + unit * prices @ extra + prior.weight * rough
             in_extra = unit * (slope + prices) + prior.weight * (steps_of.T @ (factors * steps))
             in_level = unit * slope.sum() + given @ in_extra
             # The offset makes L-BFGS-B's relative test one of nats for each move.
             return float(value + moves), np.append(in_level, in_extra[is_free]) * scales
 
-        least, most = np.divide(self._sharpnesses, unit * scales[0])
         bounds = np.tile([[0], [np.inf]], len(scales))
-        bounds[:, 0] = least, most
-        first = np.append(1, start.obstacle[is_free]) * start.sharpness / unit / scales
-        options = {"maxiter": iterations, "ftol": tolerance, "gtol": 0, "maxcor": 15}
+        bounds[:, 0] = np.divide(self._sharpnesses, unit * scales[0])
         found = optimize.minimize(
             objective,
-            first,
+            np.append(1, start.obstacle[is_free]) * start.sharpness / unit / scales,
             jac=True,
             method="L-BFGS-B",
             bounds=optimize.Bounds(*bounds),
-            callback=lambda _: losses.append(latest[0] / moves),
-            options=options,
+            callback=lambda _: accepted.append(evaluated[-1]),
+            options={"maxiter": iterations, "ftol": tolerance, "gtol": 0, "maxcor": _MEMORY},
         )
         level, extra = parts(found.x)
-        status = {0: Status.CONVERGED, 1: Status.ITERATION_LIMIT}.get(
-            found.status, Status.NO_DESCENT
-        )
-        return Map(unit * level, extra / level, losses or [latest[0] / moves], status)
+        status = _STATUSES.get(found.status, Status.NO_DESCENT)
+        return Map(unit * level, extra / level, accepted or evaluated[-1:], status)

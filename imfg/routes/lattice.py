@@ -1,4 +1,4 @@
-"""The moves between cells, and the length that each one spends in each cell."""
+"""A lattice has the moves between cells, and the length that each one spends in each cell."""
 
 import itertools
 import math
@@ -19,12 +19,12 @@ _MOST_LOOPING = 0.8  # the sum of a cell's weights; at 1, a route could wander f
 
 
 def _cells_crossed(move: Indices) -> Indices:
-    """The cell that each quarter of the move lies in, counted from its first."""
+    """Each quarter of the move lies in this cell, counted from the move's first."""
     return np.rint(np.outer(np.arange(0.125, 1, 0.25), move)).astype(int)
 
 
 def faces_between(is_floor: Mask) -> tuple[Mask, ...]:
-    """For each axis, the inner faces that have floor on both sides."""
+    """These inner faces, along each axis, have floor on both sides."""
     return tuple(
         is_floor[along(axis, slice(-1))] & is_floor[along(axis, slice(1, None))]
         for axis in range(is_floor.ndim)
@@ -57,11 +57,11 @@ class Lattice:
 
     @cached_property
     def cells(self) -> Indices:
-        """(axis, node)"""
+        """The array is (axis, node)."""
         return np.array(np.unravel_index(np.arange(self.size), self.grid.cells, self._order))
 
     def in_cells(self, position: Array) -> Array:
-        """From (axis, ...) in the grid's unit to cells, with their centres at whole numbers."""
+        """Positions (axis, ...) are counted in cells, whose centres lie at whole numbers."""
         return ((position.T - self.grid.lower) / self.grid.spacing - 0.5).T
 
     def node_at(self, position: Array) -> Indices:
@@ -69,12 +69,12 @@ class Lattice:
 
     @cached_property
     def centres(self) -> Array:
-        """(axis, node)"""
+        """The array is (axis, node)."""
         return ((self.cells.T + 0.5) * self.grid.spacing + self.grid.lower).T
 
     @cached_property
     def moves(self) -> Indices:
-        """(move, axis). Read backwards, they are the opposite moves."""
+        """The array is (move, axis). Read backwards, it has the opposite moves."""
         steps = itertools.product(range(-REACH, REACH + 1), repeat=self.grid.dimension)
         return np.array([step for step in steps if any(step)])
 
@@ -92,11 +92,11 @@ class Lattice:
 
     @cached_property
     def heads(self) -> Indices:
-        """(move, node): where it leads. That means nothing unless the edge is open."""
+        """Each edge (move, node) leads to this node, if it is open."""
         return np.array([self.node(self.cells + move[:, None]) for move in self.moves])
 
     def _can_step(self, cells: Indices, step: Indices) -> Mask:
-        """To a neighbour. A diagonal step must be open along one of the two ways round."""
+        """A step leads to a neighbour. A diagonal one must be open along one of its two ways."""
         axes = np.flatnonzero(step)
         if len(axes) != 1:
             parts = [np.where(np.arange(len(step)) == axis, step, 0) for axis in axes]
@@ -110,7 +110,7 @@ class Lattice:
 
     @cached_property
     def is_open(self) -> Mask:
-        """(move, node): whether every face on its way is open, so that no move jumps a wall."""
+        """An edge (move, node) is open if every face on its way is, so that none jumps a wall."""
         is_open = np.ones(self.heads.shape, bool)
         for row, move in zip(is_open, self.moves, strict=True):
             for here, there in itertools.pairwise(_cells_crossed(move)):
@@ -119,7 +119,7 @@ class Lattice:
 
     @cached_property
     def lengths(self) -> Matrix:
-        """(edge, node), so that `lengths @ n` is ∫ n ds along each edge."""
+        """The matrix is (edge, node), so that `lengths @ n` is ∫ n ds along each edge."""
         crossed = [
             [self.node(self.cells + c[:, None]) for c in _cells_crossed(m)] for m in self.moves
         ]
@@ -129,18 +129,18 @@ class Lattice:
         return sparse.csr_array((quarters, (rows, columns)), (self.heads.size, self.size))
 
     def edge_costs(self, cost: Array) -> Array:
-        """(move, node): minus the logarithm of each edge's weight, from the cost of a length."""
+        """An edge (move, node) costs minus the logarithm of its weight."""
         costs = (self.lengths @ cost).reshape(-1, self.size) - np.log(self.move_weights)[:, None]
         return np.where(self.is_open, costs, np.inf)
 
     def matrix(self, of_edges: Array) -> Matrix:
-        """(first node, last node), with an entry for each open edge."""
+        """The matrix is (first node, last node), with an entry for each open edge."""
         ends = np.nonzero(self.is_open)[1].astype("i4"), self.heads[self.is_open].astype("i4")
         return sparse.csr_array((of_edges[self.is_open], ends), (self.size, self.size))
 
     @cached_property
     def least_cost(self) -> float:
-        """Of a length. With any less, the sum over all routes would hardly converge."""
+        """Were a length any cheaper, the sum over all routes would hardly converge."""
 
         def excess(cost: float) -> float:
             return float(self.move_weights @ np.exp(-cost * self.move_lengths)) - _MOST_LOOPING

@@ -1,4 +1,4 @@
-"""Choosing the prior on people whom the fit has not seen."""
+"""The prior is chosen on people whom the fit has not seen."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,19 +13,20 @@ from imfg.routes.fit import Map, Prior, TripLikelihood, trip_losses
 from imfg.support.progress import Report
 from imfg.support.settings import Settings
 
-FOLDS = 3
+FOLDS = 3  # each costs a fit for every prior that is tried
 MOST_PRIORS = 30
+# The search starts at these, and moves by half a power of ten; a finer step gains too little.
 _FIRST_WEIGHTS = {"total-variation": 1.0, "smoothness": 10.0}
 _WEIGHT_STEP = 3.0
 _PRICES = (0.3, 0.1, 0.03, 0.01, 0.003)
 USUAL_PRIOR = Prior("total-variation", _FIRST_WEIGHTS["total-variation"], 0.03)
 _LEAST_GAIN = 5e-4  # nats for each move; a prior that gains less is no better
 _ROUGH = 3.0  # times the tolerance, for the fits that are only compared
-_MOST_ROUTES = 2400  # that are compared with the cheapest ones
+_MOST_ROUTES = 2400  # that are compared with the cheapest ones, for an error of about 2%
 
 
 class Comparison(NamedTuple):
-    """Of the flat map and the fitted one, on held-out people."""
+    """The flat map and the fitted one have these scores on held-out people."""
 
     flat: float
     fitted: float
@@ -36,9 +37,10 @@ class Comparison(NamedTuple):
 
 
 def compared(flat: Array, fitted: Array, amounts: Array, person: Indices) -> Comparison:
-    """Ratios of sums. Each person counts as one independent draw."""
+    """The scores are ratios of sums. Each person counts as one independent draw."""
     person = np.unique(person, return_inverse=True)[1]
-    gains, shares = np.bincount(person, flat - fitted), np.bincount(person, amounts) / amounts.sum()
+    gains = np.bincount(person, flat - fitted)
+    shares = np.bincount(person, amounts) / amounts.sum()
     variance = np.sum((gains - gains.sum() * shares) ** 2) * len(gains) / max(len(gains) - 1, 1)
     return Comparison(*np.array([flat.sum(), fitted.sum(), variance**0.5]) / amounts.sum())
 
@@ -52,7 +54,8 @@ class Trial:
 
 class CrossValidation:
     def __init__(self, whole: TripLikelihood, settings: Settings) -> None:
-        self._trips = trips = whole.trips
+        trips = whole.trips
+        self._trips = trips
         self._settings = settings
         people = np.unique(trips.person)
         self._generator = np.random.default_rng(settings["seed"])
@@ -79,21 +82,31 @@ class CrossValidation:
             if self._settings["weight"] == "auto" and prior.weight:
                 yield replace(prior, weight=float(f"{prior.weight * _WEIGHT_STEP**step:.9g}"))
 
-    def best_trial(self, report: Report) -> Trial:
-        """The regularizers compete at their first weights. The winner's weight and price are then
-        moved one step at a time, for as long as the held-out loss falls."""
+    def _first_priors(self) -> list[Prior]:
         name, weight = self._settings["regularizer"], self._settings["weight"]
-        weights = {"none": 0.0} if name == "none" else _FIRST_WEIGHTS
-        firsts = [
-            Prior(one, first if weight == "auto" or not first else weight, USUAL_PRIOR.price)
-            for one, first in weights.items()
-            if name in (one, "auto")
+        if name == "none":
+            return [Prior(name, 0.0, USUAL_PRIOR.price)]
+        names = _FIRST_WEIGHTS if name == "auto" else [name]
+        return [
+            Prior(one, _FIRST_WEIGHTS[one] if weight == "auto" else weight, USUAL_PRIOR.price)
+            for one in names
         ]
+
+    def best_trial(self, report: Report) -> Trial:
+        """The regularizers compete at their first weights.
+
+        The winner's weight and price are then moved one step at a time, for as long as the held-out
+        loss falls.
+        """
+        firsts = self._first_priors()
         trials = [self._tried(prior, [one.flat for one in self._seen]) for prior in firsts]
-        best, tried = min(trials, key=lambda trial: trial.losses.sum()), set(firsts)
+        best = min(trials, key=lambda trial: trial.losses.sum())
+        tried = set(firsts)
         while len(tried) < MOST_PRIORS:
-            if not (prior := next((p for p in self._changes(best.prior) if p not in tried), None)):
+            untried = [prior for prior in self._changes(best.prior) if prior not in tried]
+            if not untried:
                 break
+            prior = untried[0]
             tried.add(prior)
             trial = self._tried(prior, best.maps)
             if trial.losses.sum() < best.losses.sum() - _LEAST_GAIN * self._moves.sum():
@@ -102,18 +115,19 @@ class CrossValidation:
         return best
 
     def losses(self, trial: Trial) -> Comparison:
-        """The log loss of a move."""
+        """The maps are compared by the log loss of a move."""
         person = np.hstack([part.person[part.firsts] for part in self._unseen])
         flat = self._losses([one.flat for one in self._seen])
         return compared(flat, trial.losses, self._moves, person)
 
     def distances(self, trial: Trial, positions: Array) -> Comparison:
-        """Between a trip's real route, through those positions, and the cheapest one."""
+        """The maps are compared by the distance from a trip's real route to the cheapest one."""
         trips = self._trips
         picked = self._generator.permutation(len(trips.firsts))[:_MOST_ROUTES]
         firsts, lasts = trips.firsts[picked], trips.lasts[picked]
         real = evenly_along(positions, trips.rows[0, firsts], trips.rows[1, lasts])
-        person, errors = trips.person[firsts], np.empty((2, len(picked)))
+        person = trips.person[firsts]
+        errors = np.empty((2, len(picked)))
         for fold, maps in enumerate(zip([one.flat for one in self._seen], trial.maps, strict=True)):
             if (is_own := self._fold[person] == fold).any():
                 errors[:, is_own] = [

@@ -30,6 +30,7 @@ _ROUGH_TOLERANCE = 1e-4  # of a fit that only sizes the cost of a move
 _FEWEST_PEOPLE = 2 * FOLDS  # with fewer, single trips are held out
 _SURE = 2.0  # standard errors
 _MUCH = 0.05  # of the log loss; walls that merely hem in straight walkers gain less
+_MOST_ERROR_LEFT = 2 / 3  # of the flat map's; the real crowds at a gap keep less than a half
 _STRAIGHT = 0.5  # cells; the lattice cannot tell a route that bends less from a straight one
 # A random walk turns back this often in a track, after this few moves. Real streams are far off.
 _WANDERERS_TRIPS = 3.0
@@ -119,7 +120,11 @@ def _wandering(trips: Trips, tracks: Tracks) -> str | None:
 
 
 def _verdict(estimate: _Estimate, is_flat: bool) -> tuple[Verdict, str]:
-    """A map fits if it beats the flat one, and more cells stand out of it than would by chance."""
+    """A map fits if it beats the flat one, and more cells stand out of it than would by chance.
+
+    The height of a wall is unsure, since nobody goes there. So a map that removes much of the
+    routes' error fits too, even if no single cell is sure.
+    """
     scores = (
         "a move's log loss is {log_loss:.3f} against {log_loss_if_flat:.3f}, and the cheapest "
         "route is {route_distance:.3g} from the real one against {route_distance_if_flat:.3g}"
@@ -132,9 +137,10 @@ def _verdict(estimate: _Estimate, is_flat: bool) -> tuple[Verdict, str]:
     is_sure = (estimate.found.obstacle > _SURE * estimate.deviation)[is_told]
     cells = f"{is_sure.sum():,} of {len(is_sure):,} cells are costly by {_SURE:g} σ"
     better = f"the map predicts held-out people better than a flat one: {scores}"
-    if is_sure.sum() <= stats.norm.sf(_SURE) * len(is_sure):
+    error_left = estimate.details["route_distance"] / estimate.details["route_distance_if_flat"]
+    if is_sure.sum() <= stats.norm.sf(_SURE) * len(is_sure) and error_left > _MOST_ERROR_LEFT:
         return Verdict.NO_STRUCTURE, f"only {cells}, as by chance, although {better}"
-    return Verdict.FITS, f"{cells}, and {better}"
+    return Verdict.FITS, f"{better}; {cells}"
 
 
 def _fitted(

@@ -1,4 +1,4 @@
-"""From tracks to trips: chains of moves on the lattice, each towards one destination."""
+"""Tracks become trips, which are chains of moves on the lattice towards one destination."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,12 +14,12 @@ from imfg.stencils import Matrix
 from imfg.tracks import Tracks
 
 _DETOUR = 1.5  # a trip that is this many times longer than it need be has a stop on the way
-_SAMPLES_PER_CELL = 4
+_SAMPLES_PER_CELL = 4  # along a track, so that it seldom misses the corner of a cell
 
 
 @dataclass(frozen=True, eq=False)
 class Trips:
-    """Their moves, in order of trip and time."""
+    """The arrays have an entry for each move, in order of trip and time."""
 
     lattice: Lattice
     trip: Indices  # counted from 0
@@ -29,7 +29,7 @@ class Trips:
 
     @cached_property
     def firsts(self) -> Indices:
-        """Each trip's first move."""
+        """Each trip begins with this move."""
         return np.flatnonzero(np.diff(self.trip, prepend=-1))
 
     @cached_property
@@ -54,14 +54,13 @@ class Trips:
 
     @cached_property
     def use(self) -> Matrix:
-        """(trip, node): the length that was walked in each cell."""
+        """The matrix (trip, node) has the length that was walked in each cell."""
         return use_of(self.lattice, self.trip, self.edge, len(self.firsts))
 
     def cut(self, begins_anew: Mask) -> "Trips":
-        """With a further trip from each of those moves on."""
-        return replace(
-            self, trip=np.cumsum(begins_anew | (np.diff(self.trip, prepend=-1) != 0)) - 1
-        )
+        """A further trip begins at each of those moves."""
+        is_first = begins_anew | (np.diff(self.trip, prepend=-1) != 0)
+        return replace(self, trip=np.cumsum(is_first) - 1)
 
     def where(self, is_kept: Mask) -> "Trips":
         """A trip is cut wherever moves are left out."""
@@ -71,7 +70,8 @@ class Trips:
     def at_most(self, moves: int) -> "Trips":
         """A route through given cells is chosen piece by piece, so cutting it biases nothing."""
         counts = (self.lasts - self.firsts + 1)[self.trip]
-        piece = (np.arange(len(self.trip)) - self.firsts[self.trip]) * -(-counts // moves) // counts
+        pieces = np.ceil(counts / moves).astype(int)
+        piece = (np.arange(len(self.trip)) - self.firsts[self.trip]) * pieces // counts
         return self.cut(np.diff(piece, prepend=0) != 0)
 
 
@@ -81,7 +81,7 @@ def use_of(lattice: Lattice, trip: Indices, edge: Indices, count: int) -> Matrix
 
 
 def between_rows(values: Array, rows: Array) -> Array:
-    """Along the last axis, by linear interpolation."""
+    """The values are interpolated linearly along their last axis."""
     low = np.minimum(rows.astype(int), values.shape[-1] - 2)
     return values[..., low] + (rows - low) * (values[..., low + 1] - values[..., low])
 
@@ -95,15 +95,20 @@ def _followed(lattice: Lattice, tracks: Tracks) -> Trips:
     at = np.round(at, 7)  # so that a cell's centre is reached however it was written
     is_news = np.diff(np.floor(_SAMPLES_PER_CELL * at), axis=1, prepend=np.nan).any(axis=0)
     kept = np.flatnonzero(is_news | tracks.is_first | tracks.is_last)
-    at, is_last, row = at[:, kept], tracks.is_last[kept], np.flatnonzero(tracks.is_first[kept])
-    track, cell, since = np.arange(len(row)), np.rint(at[:, row]).astype(int), kept[row] + 0.0
+    at = at[:, kept]
+    is_last = tracks.is_last[kept]
+    row = np.flatnonzero(tracks.is_first[kept])
+    track = np.arange(len(row))
+    cell = np.rint(at[:, row]).astype(int)
+    since = kept[row].astype(float)
     place_values = (2 * REACH + 1) ** np.arange(len(at))[::-1]
     found = [np.empty((4, 0))]
     while len(row):
         old, new = at[:, row] - cell, at[:, row + 1] - cell
         is_move = (abs(new) >= REACH).any(axis=0)
         if is_move.any():
-            old, new, own = old[:, is_move], new[:, is_move], row[is_move]
+            old, new = old[:, is_move], new[:, is_move]
+            own = row[is_move]
             shares = np.ones_like(old)
             np.divide(REACH * np.sign(new) - old, new - old, shares, where=abs(new) >= REACH)
             share = shares.min(axis=0)
@@ -126,8 +131,9 @@ def _followed(lattice: Lattice, tracks: Tracks) -> Trips:
 
 
 def crossed_faces(lattice: Lattice, tracks: Tracks) -> tuple[Mask, ...]:
-    """For each axis, the inner faces that anyone went through."""
-    at, cells = lattice.in_cells(tracks.position), lattice.grid.cells
+    """Somebody went through these inner faces, along each axis."""
+    at = lattice.in_cells(tracks.position)
+    cells = lattice.grid.cells
     nodes = lattice.node_at(tracks.position)
     rows = np.flatnonzero(tracks.is_joined & (np.diff(nodes) != 0))
     counts = 2 + (_SAMPLES_PER_CELL * abs(at[:, rows + 1] - at[:, rows]).max(axis=0)).astype(int)
@@ -147,9 +153,11 @@ def crossed_faces(lattice: Lattice, tracks: Tracks) -> tuple[Mask, ...]:
 
 
 def _cut_at_stops(trips: Trips, walked: Lattice) -> Trips:
-    """A trip that is far longer than the shortest way over walked floor had another aim on the
-    way. It is cut where it strays most, until no such trip is left. A detour round a barrier stays
-    whole, since nobody walked through the barrier."""
+    """A trip that is far longer than the shortest way over walked floor had a stop on the way.
+
+    It is cut where it strays most, until no such trip is left. A detour round a barrier stays
+    whole, since nobody walked through the barrier.
+    """
     lattice = trips.lattice
     lengths = lattice.move_lengths.repeat(lattice.size)
     is_walked = walked.is_open.ravel() | (np.bincount(trips.edge, minlength=len(lengths)) > 0)
@@ -163,17 +171,15 @@ def _cut_at_stops(trips: Trips, walked: Lattice) -> Trips:
         chords = np.linalg.norm(lattice.centres[:, goals] - lattice.centres[:, starts], axis=0)
         suspects = np.flatnonzero(totals > _DETOUR * chords)
         if new := list({*starts[suspects], *goals[suspects]} - distances.keys()):
-            distances.update(
-                zip(new, csgraph.dijkstra(graph, False, new).astype("f4"), strict=True)
-            )
+            found = csgraph.dijkstra(graph, directed=False, indices=new).astype("f4")
+            distances.update(zip(new, found, strict=True))
         begins_anew = np.zeros(len(heads), bool)
         for trip in suspects:
             from_start, from_goal = distances[starts[trip]], distances[goals[trip]]
             way = heads[trips.firsts[trip] : trips.lasts[trip]]
             if len(way) and totals[trip] > _DETOUR * from_start[goals[trip]]:
-                begins_anew[
-                    trips.firsts[trip] + 1 + np.argmax(from_start[way] + from_goal[way])
-                ] = 1
+                farthest = np.argmax(from_start[way] + from_goal[way])
+                begins_anew[trips.firsts[trip] + 1 + farthest] = True
         if not begins_anew.any():
             return trips
         trips = trips.cut(begins_anew)

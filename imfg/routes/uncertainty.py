@@ -1,4 +1,4 @@
-"""How far a map of routes can be trusted, cell by cell."""
+"""Each cell of a map gets a standard deviation, and a mark for what the data say of it."""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -10,18 +10,19 @@ from imfg.routes.trips import use_of
 from imfg.stencils import Matrix
 from imfg.support.solution import Evidence
 
-_ROUTES = 20_000  # that are drawn, within these numbers for each trip:
-_DRAWS = 4, 64
+_ROUTES = 20_000  # that are drawn, for a covariance that is good to a few percent
+_DRAWS = 4, 64  # the fewest and the most for each trip
 _MISSED = 1.0  # crossings of an empty cell on a flat map, from which its emptiness says something
 _WIDEST = 10.0  # the prior's standard deviation of b, where nothing else holds it
 
 
 def _information(fit: TripLikelihood, found: Map, seed: int) -> tuple[Array, Matrix]:
-    """The loss's Hessian in the cost, and each person's gradient.
+    """This gives the loss's Hessian in the cost, and each person's gradient.
 
     The Hessian is the covariance of the lengths walked in the cells, taken from drawn routes.
     """
-    trips, count = fit.trips, len(fit.trips.firsts)
+    trips = fit.trips
+    count = len(trips.firsts)
     draws = int(np.clip(_ROUTES // count, *_DRAWS))
     ends = (np.repeat(nodes, draws) for nodes in (trips.starts, trips.ends))
     routes = RouteChoice(trips.lattice, found.cost, *ends).sample(np.random.default_rng(seed))
@@ -33,14 +34,15 @@ def _information(fit: TripLikelihood, found: Map, seed: int) -> tuple[Array, Mat
 
 
 def deviations(fit: TripLikelihood, found: Map, prior: Prior, seed: int) -> Array:
-    """One standard deviation of b, against the mean of the open floor that people walked on.
+    """The deviation of b is taken against the mean of the open floor that people walked on.
 
     With the loss's Hessian F and the prior's P, the variance is the larger of (F + P)⁻¹ and the
     sandwich (F + P)⁻¹ (J + P) (F + P)⁻¹. J is the covariance of the people's gradients, and exceeds
     F if people keep to a whim for longer than the model's walkers do. The square of the shift that
     the price causes is added.
     """
-    lattice, unit = fit.trips.lattice, fit.flat.sharpness
+    lattice = fit.trips.lattice
+    unit = fit.flat.sharpness
     hessian, gradients = _information(fit, found, seed)
     steps_of = differences(lattice)
     factors = roughness(prior.regularizer, steps_of @ (found.cost / unit))[1]
@@ -54,7 +56,8 @@ def deviations(fit: TripLikelihood, found: Map, prior: Prior, seed: int) -> Arra
     pull = fit.prices(prior) * is_costly * fit.is_free
     pull -= pull.sum() * floor
     # b = n / (floor · n) − 1, so that δb = (δn − (1 + b) floor · δn) / n₀.
-    ratio, of_floor = 1 + found.obstacle, covariance @ floor
+    ratio = 1 + found.obstacle
+    of_floor = covariance @ floor
     normal = covariance.diagonal() - 2 * ratio * of_floor + ratio**2 * (floor @ of_floor)
     covariance -= np.outer(of_floor, ratio)
     spread = gradients.T @ gradients + of_prior

@@ -217,13 +217,15 @@ def test_awkward_crowds_show_the_hill(change):
 
 
 @pytest.mark.slow
-def test_a_kiosk_in_a_long_street():
+def test_a_faint_kiosk_in_a_long_street_is_mapped_but_not_called_sure():
     rng, x = np.random.default_rng(0), np.arange(0, 100, 0.5)
     lanes = rng.uniform(-2, 2, (80, 1))
     y = lanes + (np.sign(lanes) * (1 + abs(lanes) / 2) - lanes) * np.exp(-(((x - 60) / 4) ** 2))
     paths = [np.c_[x, lane + rng.normal(0, 0.03, len(x))] for lane in y]
     result = imfg.invert(imfg.convert(table_of(paths)), "obstacle")
-    assert result.attrs["verdict"] == "fits" and (abs(peak_of(result) - (60, 0)) < (3, 0.8)).all()
+    assert (abs(peak_of(result) - (60, 0)) < (3, 0.8)).all()
+    assert not (result["obstacle"] > 2 * result["uncertainty"]).any()
+    assert result.attrs["verdict"] == "no_structure" and "as by chance" in describe(result)[-1]
 
 
 @pytest.mark.slow
