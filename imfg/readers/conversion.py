@@ -67,6 +67,7 @@ def convert(
     with _naming(source):
         if not isinstance(content, Table):
             data = from_grid(content, options, notes)
+            _check_room_for_balance(data)
         elif "id" in content.values:
             data = _from_tracks(cleaned(content, options, notes), options, notes)
         else:
@@ -75,9 +76,6 @@ def convert(
         if is_clouds(data):
             notes = [*cloud_summary(data), *notes]
         else:
-            points = read_grid(data).centre_count * data.sizes.get("observation", 1)
-            needed = CONVERSION_BYTES * points
-            check_memory(needed, "checking these data", "use fewer cells or time steps")
             notes += [_extent(data), *balance_notes(data)]
     if floor is not None:
         data = with_floor(data, floor)
@@ -124,6 +122,14 @@ def _content(source: Any, options: Settings) -> Table | xr.Dataset:
     if not isinstance(source, xr.Dataset):
         raise InputError(f"expected a path, a DataFrame or a Dataset, not {type(source).__name__}")
     return table_or_grid(decoded(source), columns)
+
+
+def _check_room_for_balance(data: xr.Dataset) -> None:
+    """Tracks need no such check, since counting them has asked for this memory already."""
+    if not is_clouds(data):
+        points = read_grid(data).centre_count * data.sizes.get("observation", 1)
+        needed = CONVERSION_BYTES * points
+        check_memory(needed, "checking these data", "use fewer cells or time steps")
 
 
 def _from_tracks(tracks: Tracks, options: Settings, notes: list[str]) -> xr.Dataset:
