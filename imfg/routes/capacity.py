@@ -43,18 +43,21 @@ class DoorQueue:
         counting = self.headways.std() / self.headways.mean() / np.sqrt(len(self.headways))
         return float(np.hypot(counting, _BETWEEN_RUNS))
 
+    def point_behind(self, depth: float) -> Array:
+        middle = self.ends.mean(axis=0)
+        return middle + depth * (middle - self.came_from) / np.linalg.norm(middle - self.came_from)
+
     def is_in_front(self, points: Array) -> Mask:
         """These points (point, x and y) lie in the approach, straight before the door."""
         middle = self.ends.mean(axis=0)
-        forward = (self.came_from - middle) / np.linalg.norm(self.came_from - middle)
-        depth = (points - middle) @ forward
+        depth = (points - middle) @ (self.point_behind(-1.0) - middle)
         aside = abs((points - middle) @ (self.ends[1] - self.ends[0])) / self.width
         return (depth > 0) & (depth < _APPROACH) & (aside < max(self.width, STRIDE) / 2)
 
 
 def queue_at(ends: Array, tracks: Tracks, free_speed: float) -> DoorQueue | None:
     """Somebody waits from when they could have reached the door until they pass it."""
-    width = np.linalg.norm(ends[1] - ends[0])
+    width = float(np.linalg.norm(ends[1] - ends[0]))
     tangent = (ends[1] - ends[0]) / width
     normal = np.array([-tangent[1], tangent[0]])
     middle = ends.mean(axis=0)

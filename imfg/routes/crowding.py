@@ -20,7 +20,7 @@ from imfg.routes.floor import Shape, on_plane, region_of, seen_floor, shape_of_c
 from imfg.routes.journeys import STRIDE, Journeys, exits_of, journeys_of, with_few_exits
 from imfg.routes.lattice import Lattice
 from imfg.routes.mesh import Mesh, mesh_of
-from imfg.routes.queues import Scene
+from imfg.routes.queues import SHORT_PASSAGE, SLACK, Scene
 from imfg.routes.speed import Curve, Walking, fitted_curve, rows_at
 from imfg.routes.trips import Trips, between_rows, trips_of
 from imfg.tracks import Tracks, pooled
@@ -143,7 +143,14 @@ def _packing(scene: Scene, tracks: Tracks, queue: DoorQueue, curve: Curve) -> fl
         times = grid.start + grid.dt * np.arange(len(counts))
         return float(np.interp(moments, times, counts).mean() - seen) ** 2
 
-    bounds = 1 / _MOST_REPACKED, _MOST_REPACKED
+    bounds = np.array([1 / _MOST_REPACKED, _MOST_REPACKED])
+    behind = shapely.Point(queue.point_behind(SHORT_PASSAGE))
+    if (
+        mesh.floor.contains(behind)
+        and mesh.floor.boundary.distance(behind) < SLACK * queue.width / 2
+    ):
+        # The door is the mouth of a corridor, so the curve must allow the flow that was seen.
+        bounds = bounds.clip(SLACK * queue.capacity / curve.walking(queue.capacity).flow.max())
     return optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.01}).x if seen else 1
 
 

@@ -123,9 +123,10 @@ class Mesh:
 
     def on_cells(self, amounts: Array) -> Array:
         """The pieces' amounts are summed in each cell."""
-        return np.bincount(self.cell, amounts, np.prod(self.grid.cells)).reshape(self.grid.cells)
+        sums = np.bincount(self.cell, amounts, math.prod(self.grid.cells))
+        return np.asarray(sums, float).reshape(self.grid.cells)
 
-    def on_faces(self, amounts: Array) -> list[Array]:
+    def on_faces(self, amounts: Array | Mask) -> list[Array]:
         """The links' amounts are summed on the cells' inner faces that they cross upwards."""
         tails = np.array(np.unravel_index(self.cell[self.tail], self.grid.cells))
         heads = np.array(np.unravel_index(self.cell[self.head], self.grid.cells))
@@ -216,7 +217,7 @@ def mesh_of(grid: Grid, floor: Shape) -> Mesh:
     both_ways = np.vstack([pairs[is_open], pairs[is_open, ::-1]])
     keys, link = np.unique(both_ways @ [len(pieces), 1], return_inverse=True)
     width, distance, door = (np.tile(values[is_open], 2) for values in (width, distance, door))
-    link_width = np.bincount(link, width)
+    link_width = np.asarray(np.bincount(link, width), float)
     link_distance = np.maximum(np.bincount(link, width * distance) / link_width, _SNAP)
     link_door = np.full(len(keys), NO_DOOR)
     np.maximum.at(link_door, link, door)

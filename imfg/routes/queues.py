@@ -28,8 +28,9 @@ from imfg.routes.speed import Walking
 from imfg.support.limits import check_memory
 
 _COURANT = 0.5  # cells that a free walker crosses in a step; along a diagonal, 0.71 is the limit
-_SLACK = 1.2  # a doorway's flow over its door's: people who swerve in it make less headway
-_SLACK_AT_DOOR = _SLACK * math.sqrt(2)  # the odd pieces there may be crossed at 45°
+SHORT_PASSAGE = 2 * STRIDE  # a longer one is a corridor, with the flow that the curve allows
+SLACK = 1.2  # a doorway's flow over its door's: people who swerve in it make less headway
+_SLACK_AT_DOOR = SLACK * math.sqrt(2)  # the odd pieces there may be crossed at 45°
 _EMPTY = 1e-9  # of the people; with fewer left, the floor is empty
 _STANDSTILL = 1e-3  # people; if fewer take any link in a step while some are there, they are stuck
 _BYTES_PER_CELL = 128  # in each time step of the output, with the copies that xarray makes
@@ -97,10 +98,14 @@ class Scene:
 
     @cached_property
     def _is_doorway(self) -> Mask:
-        """These pieces lie within a step of a door."""
-        doors = shapely.linestrings(self.mesh.doors)
-        near = self.mesh.tree.query(doors, "dwithin", STRIDE / 2)[1]
-        return np.isin(np.arange(self.mesh.size), near)
+        """These pieces lie within a step of a door, or in a short passage behind one."""
+        mesh = self.mesh
+        near = mesh.tree.query(shapely.linestrings(mesh.doors), "dwithin", STRIDE / 2)[1]
+        at_door = mesh.door != NO_DOOR
+        room = mesh.room[mesh.tail[at_door]]
+        length = np.bincount(mesh.room, mesh.area)[room] / mesh.door_widths[mesh.door[at_door]]
+        is_short = np.isin(mesh.room, room[length <= SHORT_PASSAGE])
+        return is_short | np.isin(np.arange(mesh.size), near)
 
     def of(self, is_kept: Mask) -> "Scene":
         """Only those journeys are made."""
@@ -112,7 +117,7 @@ class Scene:
         substeps = math.ceil(grid.dt * walking.free_speed / (_COURANT * min(mesh.spacing)))
         dt = grid.dt / substeps
         # People keep shorter gaps in a doorway, so that only the door itself limits them.
-        slack = np.where(self._is_doorway, _SLACK, 0.0)
+        slack = np.where(self._is_doorway, SLACK, 0.0)
         slack[mesh.tail[mesh.door != NO_DOOR]] = _SLACK_AT_DOOR
         return transmission.Rules(
             dt=dt,

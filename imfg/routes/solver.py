@@ -194,7 +194,7 @@ def _recovery(estimate: _Estimate, trips: Trips, grid: Grid, given: Array) -> Re
         "uncertainty": np.where(is_given, 0, deviation),
         "evidence": np.where(is_given, Evidence.GIVEN, marks).astype(np.int8),
     }
-    details = estimate.details | {
+    details: dict[str, Any] = estimate.details | {
         "sharpness": found.sharpness,
         "trips": len(trips.firsts),
         "moves": len(trips.edge),

@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 from scipy import ndimage, optimize
 
+from imfg.faces import Indices
 from imfg.grid import Array
 from imfg.routes.floor import Shape
 from imfg.routes.journeys import STRIDE, STRIDE_TIME, position_after
@@ -106,7 +107,7 @@ def samples_of(tracks: Tracks, floor: Shape) -> Array:
     pixel = max(_PIXEL, np.ptp(tracks.position, axis=1).max() / _MOST_PIXELS)
     lower = tracks.position.min(axis=1, keepdims=True) - 1.5 * pixel
 
-    def pixels_of(position: Array) -> tuple[Array, ...]:
+    def pixels_of(position: Array) -> tuple[Indices, ...]:
         return tuple(((position - lower) // pixel).astype(int))
 
     def blurred(counts: Array) -> Array:

@@ -146,6 +146,19 @@ def test_the_speed_and_the_capacity_are_learnt_from_a_queue():
     assert (abs(errors) < 0.06).all() and (found["speed_uncertainty"] < 0.1).all()
 
 
+@pytest.mark.parametrize("length", [2, 5])
+def test_a_long_passage_keeps_the_flow_that_was_seen_in_it(length):
+    truth = Passage(people=100, wall_at=8, capacity=2.2)
+    table = queueing_walkers(truth, 1.0, (0, 14))
+    lane = table.groupby("id")["y"].transform("first") - 1.5
+    table["y"] = table["y"].where(~table["x"].between(8, 8.3 + length), 1.5 + lane / 3)
+    floor = truth.floor() - shapely.box(8, 0, 8 + length, 1) - shapely.box(8, 2, 8 + length, 3)
+    crowd = imfg.convert(table, floor=floor, **truth.frame() | {"time": [0, 60]})
+    result = with_crowding(truth.result.drop_dims("density_level"), crowd)
+    clearance = imfg.predict(crowd, result).attrs["clearance_time"]
+    assert clearance == pytest.approx(table["time"].max(), rel=0.05)
+
+
 def test_people_who_come_into_view_in_a_queue_can_fill_a_wider_door():
     truth = Passage(people=150, rate=5)
     crowd, result = learnt(truth, 0.8, view=(8, 14))
