@@ -20,7 +20,7 @@ dependencies:
   - pygments>=2.16
   - pyyaml>=6
   - scipy>=1.15
-  - shapely>=2.0.4
+  - shapely>=2.0.6
   - threadpoolctl>=3.5
   - tqdm>=4.60
   - xarray>=2025.7.1
