@@ -51,10 +51,15 @@ _NESTED_ACCURACY = 1e-3
 _NESTED_HEIGHT = 1e-4  # of the barrier, for a start that is already near
 _MOST_NESTED_STEPS = 150
 
+# Below this height, a transport's barrier stays while some value changes by more than _FAR times
+# itself. Both come from trials with a square on a torus, which otherwise barely converges.
+_WAITING_HEIGHT = 1e-3
+_FAR = 30.0
+
 # A rough solve has found where a transport's crowd goes once its barrier and moves are this small.
-_ROUGH_HEIGHT = 1e-5
+_ROUGH_HEIGHT = 1e-4
 _ROUGH_MOVE = 0.2
-_MOST_ROUGH_STEPS = 50  # it usually takes fewer than ten
+_MOST_ROUGH_STEPS = 50  # it usually takes about ten
 _WORTH_REFINING = 1.15  # a smaller refinement of the steps does not pay for another solve
 
 
@@ -212,16 +217,18 @@ class Newton:
             raise SolverError("Newton's method broke down: the densities span too many magnitudes")
 
         dual_steps = self.dual_steps(state, direction)
+        largest = max(float(abs(step).max()) for step in (shares, *dual_steps.values()))
         height = point.barrier_height
+        # Nothing but the barrier curves a transport's cost, so it waits for the thin cells.
+        is_waiting = game.damping is not None and 0 < height < _WAITING_HEIGHT and largest > _FAR
         following = Iterate(
             flow,
             {name: point.duals[name] + length * step for name, step in dual_steps.items()},
             barrier.next_multiplier(
                 point.barrier_multiplier, height, point.flow, flow, shares, length
             ),
-            barrier.next_height(height, flow, shares, length),
+            height if is_waiting else barrier.next_height(height, flow, shares, length),
         )
-        largest = max(float(abs(step).max()) for step in (shares, *dual_steps.values()))
         return following, largest, typical
 
     def refine(self, point: Iterate, accuracy: float, limit: int) -> Iterate:
