@@ -1,6 +1,6 @@
 """Writing a file atomically with a record of how it was made, and checking it against that record.
 
-The record of `name` is `name.checksum.json`, beside it. docs/files.md lists its fields.
+The record of `name` is `name.checksum.json`, beside it. docs/data.md lists its fields.
 """
 
 import hashlib

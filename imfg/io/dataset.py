@@ -1,4 +1,4 @@
-"""The grid and the flows of a dataset in imfg's format (docs/files.md)."""
+"""The grid and the flows of a dataset in imfg's format (docs/data.md)."""
 
 import re
 import reprlib

@@ -1,4 +1,4 @@
-"""Bringing gridded data, laid out as their makers chose, to imfg's format (docs/files.md)."""
+"""Bringing gridded data, laid out as their makers chose, to imfg's format (docs/data.md)."""
 
 import warnings
 from typing import Any

@@ -1,1 +1,1 @@
-"""Users' files, gridded or trajectories, as observations. docs/own-data.md lists the forms."""
+"""Users' files, gridded or trajectories, as observations. docs/data.md lists the forms."""
