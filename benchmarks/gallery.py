@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/general-game.md, by running that page."""
+"""Draws the pictures of docs/games.md, by running that page."""
 
 import contextlib
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ FOLDER = Path(__file__).parents[1] / "docs" / "images" / "gallery"
 def measure() -> Iterator[Line]:
     names: dict[str, Any] = {}
     with contextlib.chdir(FOLDER):
-        for _, text in blocks("docs/general-game.md"):
+        for _, text in blocks("docs/games.md"):
             exec(text, names)
     for path in sorted(FOLDER.glob("*.png")):
         Image.open(path).convert("RGB").quantize(256).save(path, optimize=True)

@@ -1,4 +1,4 @@
-# The paper's experiments. docs/pipeline.md explains every key.
+# The paper's experiments. The manual's reference lists the keys.
 
 output: results/paper
 grid: {cells: 64, steps: 16, cells_2d: null}
@@ -10,7 +10,7 @@ files: {}
 sweeps: {}
 
 # Where the published runs differ from the text; the comments give the text's version.
-# docs/paper.md tells each one.
+# results/reference/article.md tells each one.
 as_run:
   quadrature: nodes # centres
   mass_factor_2d: 4 # 1

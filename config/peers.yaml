@@ -1,4 +1,4 @@
-# The problems of other papers: `snakemake peers`. docs/inversion.md reads the results.
+# The problems of other papers: `snakemake peers`. docs/pipeline.md shows the results.
 # Each problem's `case` is laid over `common`, and each of its `variants` over that.
 # `theirs` holds the authors' figures, which are only printed beside ours. One that is `measured`
 # comes from a run of their code on their data, and one that is `quoted` from their README.

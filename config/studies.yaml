@@ -1,4 +1,4 @@
-# The work past the paper: `snakemake studies`. docs/inversion.md reads the results.
+# The work past the paper: `snakemake studies`. docs/pipeline.md lists the studies.
 # Each study runs its cases under each variant, laid over `common`, with each of its methods.
 
 # Random problems. The solvers were developed on the seeds below 4000. If a result on the reported

@@ -35,6 +35,6 @@ run on their own. This makes a crowd's flow, and recovers the obstacle from it:
 True
 
 The equations up to (19) state the continuous problems that Section 3.2 discretizes. The rest of the
-numbered ones belong to the theorems and their proofs, which workflow/report/theorems.py measures,
+numbered ones belong to the theorems and their proofs, which workflow/stages/theorems.py measures,
 but for the relative errors of Section 6.1, which are in imfg/inverse/error_measures.py.
 """

@@ -3,7 +3,10 @@
 import math
 from statistics import geometric_mean
 
+import pandas as pd
+
 from tests.helpers.pipeline import REPOSITORY, rows
+from workflow.calibration.summary import SPOILED
 
 README = " ".join((REPOSITORY / "README.md").read_text().split())
 REFERENCE = REPOSITORY / "results" / "reference"
@@ -30,4 +33,33 @@ def test_the_default_solvers_lead():
         f"below the paper's in {share} {len(gains)} cases, and {geometric_mean(gains):.1f} times "
         f"smaller in the geometric mean. On the noisiest case it is {float(noisiest['auto']):.2f} "
         f"against {float(noisiest['paper']):.2f}."
+    ) in README
+
+
+def test_the_calibrations_counts():
+    answers = pd.read_csv(REFERENCE / "studies" / "calibration.csv")
+    right = answers[answers["unknown"].isin(["obstacle", "metric"]) & (answers["fault"] == "none")]
+    spoiled = answers[(answers["fault"] != "none") & (answers["error"] > SPOILED)]
+    flagged = spoiled[spoiled["verdict"] == "does_not_fit"]
+    assert f"Of {len(right):,} answers for an obstacle or a metric" in README
+    assert (
+        f"{right['confidently_wrong'].sum()} were confidently wrong, and the bands of two standard "
+        f"deviations held the truth in {right['within 2'].mean():.0%} of the cells. Of "
+        f"{len(spoiled)} answers that a wrong model spoiled, the verdict flagged {len(flagged)}."
+    ) in README
+
+
+def test_the_what_ifs_errors():
+    lines = (REPOSITORY / "docs" / "tables" / "what-ifs.md").read_text("utf-8").splitlines()
+    headings, _, *runs, means = ([cell.strip() for cell in line.split("|")] for line in lines)
+    mean = {
+        heading: round(float(cell.removesuffix("%")))
+        for heading, cell in zip(headings, means, strict=True)
+        if cell.endswith("%")
+    }
+    assert f"predictions for {len(runs)} other door widths" in README
+    assert (
+        f"door by {mean['Density: imfg']}% on average, where a rule of thumb misses by "
+        f"{mean['Density: rule of thumb']}%. They miss the flow by {mean['Flow: imfg']}%, which is "
+        f"no better than that rule's {mean['Flow: rule of thumb']}%."
     ) in README

@@ -1,21 +1,28 @@
 """The manual's code runs, and does what the manual says."""
 
+import pkgutil
 import re
+import shlex
 import shutil
+import subprocess
+import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import yaml
 
 import imfg
 from benchmarks import crowds, routes
-from imfg.support.settings import complete, model_of
+from imfg.cli import main
+from imfg.support.settings import complete
+from imfg.support.settings.solvers import SOLVERS
 from tests.helpers.manual import blocks, follow, readme_crowd, recovered_from_agents
 from tests.helpers.pipeline import REPOSITORY, paper_config, rows, shell
 from tests.helpers.support import public_data
 
-PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
+REAL_FLOW = 6.07  # people a second, in Jülich's run with a gap of 2.4 m
 
 
 @pytest.fixture(autouse=True)
@@ -42,26 +49,67 @@ def test_large_crowds_are_no_worse_than_their_counts():
     assert tracked < counted < 0.25
 
 
-def test_the_usage_page():
-    assert follow("docs/usage.md")["result"].attrs["status"] == "converged"
-    (text,) = (text for kind, text in blocks("docs/usage.md") if kind == "yaml")
+def test_getting_started(tmp_path):
+    told = follow("docs/getting-started.md")["result"].attrs
+    assert told["verdict"] == "fits" and told["relative_error"] < 0.1
+    assert all((tmp_path / name).exists() for name in ("strip.png", "map.png", "predicted.gif"))
+    (text,) = (text for kind, text in blocks("docs/getting-started.md") if kind == "yaml")
     assert complete("auto", yaml.safe_load(text))["bounds"] == [0, None]
 
 
+def test_the_papers_table_names_code_that_exists():
+    page = (REPOSITORY / "docs" / "paper.md").read_text("utf-8")
+    table = page[page.index("| In the paper |") :].split("\n\n")[0]
+    names = re.findall(r"`(\w+\.[\w.]+)`", table.split("\n", 1)[1])
+    assert len(names) > 20
+    assert all(callable(pkgutil.resolve_name(f"imfg.paper.{name}")) for name in names)
+
+
+def test_the_papers_table_gives_each_figures_cases():
+    page = (REPOSITORY / "docs" / "paper.md").read_text("utf-8")
+    listed = {}
+    for targets, cases in re.findall(r"^\| (`figure.*?) \|.*\| (.*) \|$", page, re.M):
+        for target in re.findall("`(.*?)`", targets):
+            listed[target] = re.findall("`(.*?)`", cases)
+    config = paper_config()
+    assert listed == config["figures"] | config["tables"]
+
+
 @pytest.mark.slow
-def test_the_tutorial(tmp_path):
+def test_changing_a_cases_noise_remakes_its_figure(tmp_path):
+    ((_, command),) = blocks("docs/paper.md")
+    shell(tmp_path, command)
+    run = tmp_path / "results" / "paper"
+    noisy = xr.load_dataset(run / "data" / "cubic-0.1.nc")["flux_x"]
+    clean = xr.load_dataset(run / "data" / "clean" / "cubic.nc")["flux_x"]
+    assert np.ptp((noisy - clean).values) == pytest.approx(0.15, rel=0.02)
+    assert (run / "figures" / "figure5.png").exists()
+
+
+def test_the_data_pages_file_is_converted(tmp_path):
+    ((_, commands),) = blocks("docs/data.md")
+    tag, picture = np.divmod(np.arange(200), 20)
+    table = {"tag": tag, "picture": picture, "east": 25 * picture, "north": 40 * tag + picture}
+    pd.DataFrame(table).to_csv("walk.csv", index=False)
+    assert main(shlex.split(commands.splitlines()[0])[1:]) == 0
+    tracks = xr.load_dataset("walk.nc")
+    assert tracks["track_x"].max() == pytest.approx(19 * 0.25)
+    assert tracks["track_t"].max() == pytest.approx(19 / 5)
+
+
+@pytest.mark.slow
+def test_the_what_if_is_near_the_real_run(tmp_path):
     shutil.copy(public_data("bottleneck_traj.txt.gz"), tmp_path / "traj.txt")
-    with pytest.warns(UserWarning, match="trips can no longer be made"):
-        names = follow("docs/tutorial.md")
+    names = follow("docs/crowds.md")
     told = names["result"].attrs
     assert (told["method"], told["verdict"]) == ("routes", "fits") and told["route_distance"] < 0.2
-    assert 0.3 < names["after"]["trip_length_change"].mean() < 0.8
-    assert names["shut"].attrs["impossible_trips"] > 300
-    assert all((tmp_path / name).exists() for name in ("map.png", "what-if.png", "predicted.gif"))
+    assert names["flow"] == pytest.approx(REAL_FLOW, rel=0.08)
+    assert all((tmp_path / name).exists() for name in ("bottleneck.png", "what-if.png"))
 
 
-def test_the_page_of_unknowns():
-    assert follow("docs/unknowns.md")["result"].attrs["relative_error"] < 0.05
+def test_functions_as_a_cost_and_a_regularizer():
+    told = follow("docs/extending.md", "A function as a cost or a regularizer")["result"].attrs
+    assert told["regularizer"] == "mostly_zero" and told["relative_error"] < 0.1
 
 
 def test_the_pipeline_pages_configs(tmp_path):
@@ -69,14 +117,14 @@ def test_the_pipeline_pages_configs(tmp_path):
     for name in ("walk.txt", "walls.wkt"):
         (tmp_path / "data" / name).touch()
     texts = [text for kind, text in blocks("docs/pipeline.md") if kind == "yaml"]
-    case, general, sweep, files = (paper_config(**yaml.safe_load(text)) for text in texts)
-    assert "noisy-ring" in case["cases"] and "entrance" in files["files"]
+    general, sweep, files = (paper_config(**yaml.safe_load(text)) for text in texts)
+    assert "repulsion" in general["cases"] and "entrance" in files["files"]
     assert "inner" in sweep["sweeps"] and general["games"]["ring-road"]["terminal_weight"] == "inf"
 
 
 @pytest.mark.slow
 def test_from_an_own_method_to_a_figure_and_a_table_beside_agm(tmp_path):
-    page = blocks("docs/your-own-method.md")
+    page = blocks("docs/extending.md", "Your own method")
     (plugin,), (config,), (command,) = (
         [text for kind, text in page if kind == wanted] for wanted in ("python", "yaml", "sh")
     )
@@ -91,21 +139,17 @@ def test_from_an_own_method_to_a_figure_and_a_table_beside_agm(tmp_path):
     assert (run / "figures" / "duel.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_every_setting_and_public_name_is_in_the_manual():
-    text = "".join(page.read_text() for page in PAGES)
-    methods = ("fista", "newton", "agm", "direct", "gauss-newton", "routes")
-    names = [key for method in methods for key in model_of(method).model_fields]
-    assert [n for n in (*names, *imfg.__all__, *paper_config()) if f"`{n}" not in text] == []
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+def test_the_site_has_its_formulas_and_every_public_name(tmp_path):
+    config = REPOSITORY / "mkdocs.yml"
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "-f", config, "-d", tmp_path]
+    subprocess.run(command, check=True)
+    reference = (tmp_path / "reference.html").read_text("utf-8")
+    keys = [key for model in SOLVERS.values() for key in model.model_fields]
+    assert [key for key in (*keys, *paper_config()) if f"<code>{key}<" not in reference] == []
+    assert [name for name in imfg.__all__ if f'id="imfg.{name}"' not in reference] == []
+    pages = "".join(page.read_text("utf-8") for page in tmp_path.glob("*.html"))
+    assert "<math" in pages and "arithmatex" not in pages
+    assert re.findall(r"<m[a-z]+[^>]*>(\\\w+)<", pages) == []  # commands that were not understood
 
 
 @pytest.mark.slow

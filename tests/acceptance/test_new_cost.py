@@ -1,4 +1,4 @@
-"""A new cost is one new file and one line, as docs/new-cost.md says."""
+"""A new cost is one new file and one line, as docs/extending.md says."""
 
 import ast
 import shutil
@@ -33,7 +33,7 @@ assert main("forward hall.nc -o crowd.nc --method fista".split()) == 1
 
 
 def test_the_page_adds_a_cost_that_is_solved_for_and_recovered(tmp_path):
-    new_file, line, use = (text for _, text in blocks("docs/new-cost.md"))
+    new_file, line, use = (text for _, text in blocks("docs/extending.md", "A new cost"))
     terms = shutil.copytree(REPOSITORY / "imfg", tmp_path / "imfg") / "model" / "terms"
     (terms / "discomfort.py").write_text(new_file)
     listing = (terms / "__init__.py").read_text()

@@ -117,18 +117,23 @@ def test_mistakes_are_named():
         imfg.pullback(crowd.assign(density=crowd["density"].where(crowd.x < 0.5)), {"density": 1})
 
 
-def test_the_page_fits_a_hill_and_steers_a_crowd():
+def test_the_page_fits_a_hill_and_has_a_backward_pass():
     names = {}
-    for kind, text in blocks("docs/gradients.md"):
+    for kind, text in blocks("docs/extending.md", "Gradients"):
         if kind == "python":
             exec(text, names)
-    assert names["fitted"].success and names["steered"].success
+    assert names["fitted"].success
+    forwards, change = names["forwards"], np.sin(5 * names["x"] * names["y"])
+    density, crowd = forwards(0 * change)
+    gradient = names["backwards"](crowd, 2 * density)
+    expected = central(lambda step: (forwards(step * change)[0] ** 2).sum())
+    assert np.vdot(gradient, change) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize(("number", "library"), [(0, "torch"), (1, "jax")])
 def test_the_pages_recipe_for_a_library_that_is_installed(number, library):
     pytest.importorskip(library)
-    page, names = blocks("docs/gradients.md"), {}
+    page, names = blocks("docs/extending.md", "Gradients"), {}
     for text in (page[0][1], page[-3][1], page[number - 2][1]):
         exec(text, names)
     forwards, change = names["forwards"], np.sin(5 * names["x"] * names["y"])

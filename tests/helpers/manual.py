@@ -14,15 +14,18 @@ from imfg.io.dataset import read_grid
 from tests.helpers.pipeline import REPOSITORY
 
 
-def blocks(page):
-    """Each fenced block's language and text."""
-    return re.findall(r"^```(\w+)\n(.*?)^```", (REPOSITORY / page).read_text(), re.M | re.S)
+def blocks(page, section=None):
+    """Returns each fenced block's language and text, in a page or in one of its sections."""
+    text = (REPOSITORY / page).read_text("utf-8")
+    if section:
+        (text,) = (part for part in text.split("\n## ") if part.startswith(f"{section}\n"))
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S)
 
 
-def follow(page):
-    """Returns the names that its Python defined."""
+def follow(page, section=None):
+    """Runs the Python and the commands, and returns the names that the Python defined."""
     names = {}
-    for kind, text in blocks(page):
+    for kind, text in blocks(page, section):
         if kind == "python":
             exec(text, names)
         for command in text.splitlines() if kind == "sh" else ():

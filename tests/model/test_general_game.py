@@ -365,7 +365,7 @@ def test_the_memory_estimate_holds_with_diffusion_and_seams(solver, cells):
 def test_the_gallery(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for _, text in blocks("docs/general-game.md"):
+    for _, text in blocks("docs/games.md"):
         exec(text, names)
         assert "crowd" not in names or names["crowd"].attrs["status"] in SOLVED[:2]
     kept = (REPOSITORY / "docs" / "images" / "gallery").iterdir()
