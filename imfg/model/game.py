@@ -18,10 +18,10 @@ import numpy as np
 
 from imfg.faces import faces_of
 from imfg.grid import CENTRE, NODE, Array, Grid, Mask
+from imfg.model.catalogue import TERMS
 from imfg.model.continuity import Continuity, continuity_on
 from imfg.model.quadrature import QUADRATURES
 from imfg.model.term import Cost, Duals, State, Term
-from imfg.model.terms import TERMS
 from imfg.resampling import field_on
 
 UsersCost = Callable[[Array], Cost]

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from imfg.errors import InputError
+from imfg.model.catalogue import TERMS
 from imfg.model.game import Game
 from imfg.model.parameter import Fields, Parameter
-from imfg.model.terms import TERMS
 
 PARAMETERS: dict[str, Parameter] = {
     one.name: one for term in TERMS for one in (term.parameter, *term.further_parameters) if one

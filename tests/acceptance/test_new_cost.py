@@ -37,7 +37,7 @@ def test_the_page_adds_a_cost_that_is_solved_for_and_recovered(tmp_path):
     terms = shutil.copytree(REPOSITORY / "imfg", tmp_path / "imfg") / "model" / "terms"
     (terms / "discomfort.py").write_text(new_file)
     listing = (terms / "__init__.py").read_text()
-    (terms / "__init__.py").write_text(listing.replace("\nTERMS", f"{line}\nTERMS"))
+    (terms / "__init__.py").write_text(listing + line)
     script = f"import os\n{use}{IN_2D_AND_BY_COMMAND}"
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()[-3000:]

@@ -14,5 +14,3 @@ from imfg.model.terms.crowding import PowerLaw, TabulatedCrowding
 from imfg.model.terms.kernel import Nonlocal
 from imfg.model.terms.damping import Damping
 from imfg.model.terms.fixed_end import FixedEnd
-
-TERMS: list = [value for value in list(globals().values()) if isinstance(value, type)]
