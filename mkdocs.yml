@@ -33,6 +33,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.footer]
 
+extra_css: [style.css]
 hooks: [docs/hooks.py]
 
 plugins:
@@ -41,6 +42,7 @@ plugins:
       handlers:
         python:
           options:
+            force_inspection: true # so that a default shows as its value
             heading_level: 3
             separate_signature: true
             show_root_heading: true

@@ -11,6 +11,7 @@ sweeps: {}
 
 # Where the published runs differ from the text; the comments give the text's version.
 # results/reference/article.md tells each one.
+# --8<-- [start:as_run] (the manual shows this part)
 as_run:
   quadrature: nodes # centres
   mass_factor_2d: 4 # 1
@@ -29,6 +30,7 @@ as_run:
   regularizer_scale_1d: 0.0009765625 # 1/1024; the text has 1
   regularizer_scale_2d: 0.00048828125 # 1/2048; the text has 1
   decrease: volume # the text has no line search
+# --8<-- [end:as_run]
 
 # FISTA, which makes the data. Steps are multiples of dt.
 generator:

@@ -45,7 +45,11 @@ def forward(
     progress: bool = False,
     **settings: Any,
 ) -> xr.Dataset:
-    """This solves the game, and returns it with each observation's equilibrium density and flux."""
+    """This solves the game, and returns it with each observation's equilibrium density and flux.
+
+    `method` is "newton" or "fista", and `settings` are that method's. `interaction` is a further
+    convex cost of the density: a function that returns the cost and its first two derivatives.
+    """
     if isinstance(game, xr.Dataset):
         refuse_map_of_routes(game)
     game = tidied(game).drop_vars("damping", errors="ignore")
