@@ -122,7 +122,7 @@ def rows_of(name: str, folder: Path) -> Iterator[dict[str, str]]:
     about = {
         "Crowd": name,
         "People": f"{whole.attrs['people']:,}",
-        "`auto` gives": "`{method}`, `{verdict}`, {seconds:.0f} s".format(**told),
+        "`auto` gives": "`{method}`, `{verdict}`".format(**told),
     }
     splits = [held_out_scores(whole, seed, told["method"] != ROUTES) for seed in range(SPLITS)]
     for kind in splits[0]:
