@@ -13,6 +13,8 @@ PARTS = (
     "growth",
     "direct",
     "large",
+    "clouds",
+    "queues",
     "conversion",
     "agents",
     "crowds",

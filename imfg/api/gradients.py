@@ -16,12 +16,13 @@ from imfg.api.problem import grid_for, inverse_problem
 from imfg.equilibrium import newton, transport
 from imfg.errors import InputError
 from imfg.grid import Array, Grid
-from imfg.inverse.bayes.sensor import Sensor
-from imfg.inverse.gauss_newton.implicit import Derivative, Equilibrium
+from imfg.inverse.implicit import Derivative, Equilibrium
+from imfg.inverse.likelihood.sensor import grid_channels
 from imfg.io.assumptions import EXPLANATIONS
 from imfg.io.dataset import flow_dimensions, read_flows
 from imfg.io.fields import table_reading, with_tables
 from imfg.io.games import read_games
+from imfg.io.snapshots import on_steps_of_game
 from imfg.io.tidy import tidied
 from imfg.model.game import Game, UsersCost
 from imfg.model.parameter import INITIAL_DENSITY, TARGET_DENSITY, Parameter
@@ -63,7 +64,7 @@ class _Misfit:
                 told = EXPLANATIONS[name]
             warnings.warn(f"assumed: {told}", stacklevel=3)
         self._problem = problem
-        self._sensor = Sensor(problem)
+        self._channels = grid_channels(problem)
         self._reading = scipy.sparse.block_diag([_reading(data, u, grid) for u in unknowns], "csr")
         self._flows: dict[int, Array] = {}
         shapes = [(len(u.variables(grid.dimension)), *_shape(data, u, grid)) for u in unknowns]
@@ -95,19 +96,26 @@ class _Misfit:
     def __call__(self, values: ArrayLike) -> tuple[float, Array]:
         array = np.asarray(values, float)
         problem = self._problem
-        sensor = self._sensor
         has_value = problem.initial_values is not None
         equilibria = [self._solved(*item) for item in enumerate(self._games(array))]
-        predicted = np.array([one.prediction(has_value) for one in equilibria])
-        errors = np.nan_to_num(sensor.read(predicted) - sensor.observed)
-        slopes = problem.grid.cell_volume * errors
-        slopes[:, sensor.values] /= problem.grid.dt
+        prediction = np.concatenate([one.prediction(has_value) for one in equilibria])
+        value = 0.0
+        slopes = np.zeros_like(prediction)
+        for channel in self._channels:
+            errors = channel.read(prediction).reshape(len(equilibria), -1)
+            errors = errors - channel.observed.reshape(errors.shape)
+            volume = problem.grid.cell_volume
+            if channel.name == "value":  # it is seen at one time, and up to a constant
+                errors -= np.nanmean(errors, axis=1, keepdims=True)
+                volume = problem.grid.cell_area
+            errors = np.nan_to_num(errors).ravel()
+            value += volume * float(errors @ errors) / 2
+            slopes += volume * errors @ channel.jacobian(prediction)
+        of_flows = slopes.reshape(len(equilibria), -1)[:, problem.grid.is_wall.size :]
         gradient = np.zeros(self._reading.shape[0])
-        for observation, (one, slope) in enumerate(zip(equilibria, slopes, strict=True)):
-            jacobian = sensor.jacobian(observation, predicted[observation])
-            slope = slope if jacobian is None else jacobian.T @ slope
+        for one, slope in zip(equilibria, of_flows, strict=True):
             gradient += Derivative(one, problem.unknowns, has_value).transpose(slope[None])[0]
-        return float(np.vdot(slopes, errors)) / 2, (gradient @ self._reading).reshape(array.shape)
+        return value, (gradient @ self._reading).reshape(array.shape)
 
 
 def misfit(
@@ -118,7 +126,7 @@ def misfit(
     The misfit is the paper's: half the integral of the squared error, over all that was observed.
     The values are in the order (entry, y, x), in any shape, and the gradient has that shape too.
     """
-    return _Misfit(tidied(observation), parameters_named(unknown), interaction)
+    return _Misfit(on_steps_of_game(tidied(observation)), parameters_named(unknown), interaction)
 
 
 def _cotangents(cotangent: Mapping[Any, Any], crowd: xr.Dataset, grid: Grid) -> list[Array]:

@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from imfg.api.problem import grid_for, inverse_problem, truth_in
+from imfg.api.problem import observed, problem_of, truth_in
 from imfg.api.summary import verdict_sentence
 from imfg.errors import InputError
 from imfg.grid import Grid
@@ -20,6 +22,7 @@ from imfg.io.assumptions import EXPLANATIONS, WITH_TRACKS
 from imfg.io.balance import Balance
 from imfg.io.fields import on_cells, read_fields, variables_of
 from imfg.io.results import on_coordinates_of, ready_for_editing, result_dataset, run_attributes
+from imfg.io.snapshots import on_steps_of_game
 from imfg.io.tidy import has_descending_axis, tidied
 from imfg.model.game import UsersCost
 from imfg.model.parameter import Parameter
@@ -84,6 +87,23 @@ def _aligned(settings: Settings, given: xr.Dataset, grid: Grid, first: Parameter
     return settings
 
 
+def _solved_or_routed(
+    solve: Callable[[InverseProblem, Settings, Run], Recovery],
+    problem: InverseProblem,
+    settings: Settings,
+    run: Run,
+) -> Recovery:
+    """The default method takes a stream of people to `routes`, and all else to the game."""
+    if problem.tracks is None or not find_spec("imfg.routes"):
+        return solve(problem, settings, run)
+    from imfg.routes import streams
+
+    is_stream, reason = streams.is_stream(problem, settings)
+    found = (streams.solve_stream if is_stream else solve)(problem, settings, run)
+    reasons = filter(None, [found.details.get("chosen_because"), reason])
+    return replace(found, details=found.details | {"chosen_because": "; ".join(map(str, reasons))})
+
+
 def run_inversion(
     observation: xr.Dataset,
     unknown: str | Sequence[str],
@@ -96,18 +116,21 @@ def run_inversion(
 ) -> xr.Dataset:
     """`solve` stands in for the method's own solver, and takes that method's settings."""
     solve = solve or methods.load(methods.INVERSE, method).solve
-    given, observation = observation, tidied(observation)
+    if method == "auto":
+        solve = partial(_solved_or_routed, solve)
+    given, observation = observation, on_steps_of_game(tidied(observation))
     settings, unknowns = complete(method, settings), parameters_named(unknown)
     if settings.get("direction") is not None:
         observation = observation.assign_attrs(direction=settings["direction"])
-    grid = grid_for(observation, unknowns)
+    seen = observed(observation, unknowns)
+    grid = seen.grid
     settings = _aligned(settings, given, grid, unknowns[0])
     size = Size.of(grid, observation.sizes.get("observation", 1))
     check_solver(method, size, settings, len(variables_of(unknowns, grid.dimension)))
     constraints = constraints_of(unknowns, grid, settings)
     known = {one.parameter.name: one.known for one in constraints}
-    problem = inverse_problem(observation, grid, known, interaction)
-    if not problem.is_conserved and (slip := Balance(observation).slip()):
+    problem = problem_of(seen, known, interaction)
+    if not problem.is_conserved and (slip := Balance(seen).slip()):
         warnings.warn(f"the continuity equation is off; likely cause: {slip}", stacklevel=3)
     truth = truth_in(observation, unknowns, grid)
     if len(truth) == len(problem.unknowns):
@@ -131,4 +154,9 @@ def run_inversion(
         warnings.warn(verdict_sentence(result), stacklevel=3)
     if run.score:
         result.attrs["relative_error"] = run.score(found.fields)
-    return ready_for_editing(result, problem.is_pinned)
+    result = ready_for_editing(result, problem.is_pinned)
+    if result.attrs["method"] == "routes":
+        from imfg.routes.crowding import with_crowding
+
+        return with_crowding(result, observation)
+    return result

@@ -13,14 +13,17 @@ from imfg.api.problem import grid_for, inverse_problem
 from imfg.errors import InputError
 from imfg.faces import faces_of
 from imfg.grid import Array, Grid, Mask
+from imfg.inverse.gauss_newton import games_with_fitted_ends
 from imfg.inverse.problem import InverseProblem
 from imfg.io.dataset import read_grid, read_values
 from imfg.io.fields import fields_on, on_cells, with_tables
+from imfg.io.snapshots import at_snapshot_times, on_steps_of_game
 from imfg.io.tidy import has_descending_axis, tidied
 from imfg.io.walls import floor_of, moved_off_walls, shapes_of, wall_on, with_possible_departures
 from imfg.model.game import Game, UsersCost
 from imfg.model.terms.fixed_end import final_mass
 from imfg.model.unknowns import installed, parameters_named
+from imfg.support.settings import complete
 
 _FEWEST_KEPT_BACK = 0.005  # people; fewer come from rounding and smoothing
 _IN_THE_WAY = 0.1  # of the mean density; a change where there is less concerns nobody
@@ -86,6 +89,8 @@ def _equilibrium(
 ) -> xr.Dataset:
     if "direction" in result.attrs:
         observation = observation.assign_attrs(direction=result.attrs["direction"])
+    if "diffusion" in result.attrs and "diffusion" not in result:  # it was estimated, unasked
+        observation = observation.assign_attrs(diffusion=result.attrs["diffusion"])
     if is_wall.any():
         dimensions = read_grid(observation).axis_names
         observation = observation.assign(wall=(dimensions, is_wall.astype(np.int8)))
@@ -108,7 +113,10 @@ def _equilibrium(
     games = [replace(installed(game, fields), entropy_weight=weight) for game in problem.games]
     if is_changed and "target_density" in problem.assumed:
         games = [_with_end_in_reach(game) for game in games]
-    return solved(games, "newton", {"tolerance": 1e-7}, observation).assign_attrs(told)
+    if problem.cloud_sizes is not None:  # a histogram is too rough to start from, or to end at
+        games = games_with_fitted_ends(replace(problem, games=games), complete("gauss-newton", {}))
+    crowd = solved(games, "newton", {"tolerance": 1e-7}, observation).assign_attrs(told)
+    return at_snapshot_times(crowd, observation)
 
 
 def _is_field(wall: Any, grid: Grid) -> bool:
@@ -169,7 +177,7 @@ def predict(
         raise InputError(f"unseen: {unseen!r} is neither 'closed' nor 'open'")
     if not (isinstance(demand, numbers.Real) and 0 < float(demand) < np.inf):
         raise InputError(f"demand: {demand!r} is not a number above 0")
-    tidy = tidied(observation)
+    tidy = on_steps_of_game(tidied(observation))
     grid = read_grid(tidy)
     is_bare_field = isinstance(wall, np.ndarray) and wall.shape == grid.cells
     if is_bare_field and has_descending_axis(observation, grid):

@@ -7,31 +7,44 @@ import numpy as np
 import xarray as xr
 
 from imfg.errors import InputError
-from imfg.grid import Array, Grid
+from imfg.grid import Grid
 from imfg.inverse.problem import InverseProblem
 from imfg.io.assumptions import completed
-from imfg.io.dataset import read_flows, read_grid, read_number, read_values
+from imfg.io.dataset import read_grid, read_number
 from imfg.io.fields import read_fields, with_tables
 from imfg.io.games import has_end, is_whole_game, read_games, without_truth
-from imfg.io.tidy import density_at_faces
-from imfg.io.trajectories import read_all_tracks
+from imfg.io.observation import Observation
 from imfg.io.walls import moved_off_walls
 from imfg.model.game import UsersCost
 from imfg.model.parameter import Fields, Parameter
 from imfg.model.terms.crowding import CURVE
+from imfg.model.terms.kinetic import DIFFUSION
 from imfg.model.terms.terminal_cost import PRICE_OF_ENDING
 from imfg.model.unknowns import parameters_named
 
 
+def _blind(
+    observation: xr.Dataset, unknowns: Sequence[Parameter], grid: Grid | None
+) -> Observation:
+    data = without_truth(observation, unknowns)
+    grid = grid or with_tables(read_grid(data), data)
+    if "track_size" in data:  # the smoothing of counts knows no walls
+        data = moved_off_walls(data, grid)
+    return Observation(data, grid)
+
+
+def observed(observation: xr.Dataset, unknowns: Sequence[Parameter]) -> Observation:
+    """Return what a solver may see, on a grid with the tables of what is given and sought."""
+    seen = _blind(observation, unknowns, None)
+    for one in unknowns:
+        if not one.is_local:
+            levels = seen.grid.split_all(seen.flows)[0] if "density" in seen.data else seen.initial
+            seen.grid = one.sought_on(seen.grid, levels[..., ~seen.grid.is_wall])
+    return seen
+
+
 def grid_for(observation: xr.Dataset, unknowns: Sequence[Parameter]) -> Grid:
-    """With the tables of what is given and of what is sought."""
-    blind = without_truth(observation, unknowns)
-    grid = with_tables(read_grid(blind), blind)
-    for one in (one for one in unknowns if not one.is_local):
-        starts = read_values(blind, "initial_density", ("observation", *grid.axis_names), False)
-        seen = grid.split_all(read_flows(blind, grid))[0] if "density" in blind else starts
-        grid = one.sought_on(grid, seen[..., ~grid.is_wall])
-    return grid
+    return observed(observation, unknowns).grid
 
 
 def truth_in(observation: xr.Dataset, unknowns: Sequence[Parameter], grid: Grid) -> Fields:
@@ -57,49 +70,58 @@ def _with_room_for(unknowns: Sequence[Parameter], blind: xr.Dataset) -> xr.Datas
     return blind
 
 
-def _times(data: xr.Dataset, grid: Grid) -> tuple[Array, Array] | None:
-    if "density_time" not in data:
-        return None
-    of_flux = data["flux_time"].values if "flux_time" in data else grid.coordinates()["t_mid"]
-    return read_values(data, "density_time", ["t"], finite=False), of_flux
+def _states_no_weight(data: xr.Dataset, unknowns: Sequence[Parameter]) -> bool:
+    """If so, the diffusion is not known to be zero. Tracks would show it, as a wander."""
+    weights = {"entropy_weight", "terminal_weight", "crowding_weight", "diffusion"}
+    return not (weights & data.attrs.keys() or DIFFUSION in unknowns or "visits" in data)
 
 
-def _sampling(problem: InverseProblem, data: xr.Dataset) -> InverseProblem:
-    """With all that the data say of how they were taken."""
-    grid, space = problem.grid, ("observation", *problem.grid.axis_names)
-    if "visits" in data:
-        smoothing = read_number(data, "smoothing") if "smoothing" in data.attrs else None
-        visits = read_values(data, "visits", space).sum(axis=0)
-        problem = replace(problem, visits=visits, smoothing=smoothing)
-    if "initial_value" in data:
-        values = np.where(grid.is_wall, np.nan, read_values(data, "initial_value", space, False))
-        if np.isnan(values.reshape(len(values), -1)).all(axis=1).any():
-            raise InputError("initial_value: is not observed anywhere")
-        problem = replace(problem, initial_values=values)
-    if data.attrs.get("measured") == "velocity" and "density" in data:
-        faces = (density_at_faces(data, grid, axis + 2) for axis in range(grid.dimension))
-        carriers = np.hstack([part.reshape(len(part), -1) for part in faces])
-        problem = replace(problem, carriers=carriers)
-    return replace(problem, times=_times(data, grid), tracks=read_all_tracks(data, grid))
+def _sampling(problem: InverseProblem, seen: Observation) -> InverseProblem:
+    """Return the problem with all that the data say of how they were taken."""
+    is_end_seen = problem.is_end_held and "target_density" not in problem.assumed
+    return replace(
+        problem,
+        visits=seen.visits,
+        smoothing=seen.smoothing,
+        initial_values=seen.initial_values,
+        carriers=seen.carriers,
+        cloud_sizes=seen.cloud_sizes,
+        seen_initial=np.where(seen.grid.is_wall, np.nan, seen.initial),
+        seen_end=seen.target if is_end_seen else None,
+        times=seen.times,
+        tracks=seen.tracks,
+    )
 
 
 def inverse_problem(
     observation: xr.Dataset, grid: Grid, known: Fields, interaction: UsersCost | None = None
 ) -> InverseProblem:
+    """Return `problem_of` a dataset, on a grid with the caller's own tables."""
+    return problem_of(_blind(observation, parameters_named(list(known)), grid), known, interaction)
+
+
+def problem_of(
+    seen: Observation, known: Fields, interaction: UsersCost | None = None
+) -> InverseProblem:
     """`known` has each sought field, with NaN wherever the user does not give its value."""
-    unknowns, assumed = parameters_named(list(known)), tuple[str, ...]()
-    blind = _with_room_for(unknowns, without_truth(observation, unknowns))
-    if "track_size" in blind:  # the smoothing of counts knows no walls
-        blind = moved_off_walls(blind, grid)
-    flows = read_flows(blind, grid)
-    whole, assumed = (
-        (blind, assumed) if is_whole_game(blind) else completed(blind, grid, flows, known)
-    )
+    grid, flows = seen.grid, seen.flows
+    unknowns = parameters_named(list(known))
+    whole = blind = _with_room_for(unknowns, seen.data)
+    assumed: tuple[str, ...] = ()
+    if not is_whole_game(blind):
+        whole, assumed = completed(blind, grid, flows, known)
     games = read_games(whole, interaction, grid, unknowns)
     for one in unknowns:
         if objection := one.objection(games[0]):
             raise InputError(f"unknown: the {one.name} {objection}")
     problem = InverseProblem(games, flows, unknowns, assumed)
     # The quadratures differ only at the last time, where a held end pins the crowd anyway.
-    is_open = "quadrature" not in blind.attrs and not problem.is_end_held
-    return _sampling(replace(problem, is_quadrature_open=is_open), blind)
+    is_named = "quadrature" in blind.attrs
+    if "density_time" in blind:  # the data's last step was not as long as the game's
+        is_named = blind.attrs.get("quadrature", "nodes") != "nodes"
+    problem = replace(
+        problem,
+        is_quadrature_open=not (is_named or problem.is_end_held),
+        is_diffusion_open=_states_no_weight(seen.data, unknowns),
+    )
+    return _sampling(problem, seen)

@@ -1,7 +1,9 @@
 """A few sentences say what ran, what it assumed and estimated, and how well the result fits."""
 
 import math
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from imfg.io.results import maps_of
@@ -11,6 +13,22 @@ from imfg.support.solution import Evidence
 
 def verdict_sentence(result: xr.Dataset) -> str:
     return f"verdict: {result.attrs['verdict']}, since {result.attrs['verdict_because']}."
+
+
+def _flaws(told: dict[str, Any]) -> list[str]:
+    """These are the flaws that were found in the sensor, of those that were looked for."""
+    visible = 0.1 * told.get("density_noise", 0.0)
+    lines = []
+    if told.get("broken_cells"):
+        lines.append(f"{told['broken_cells']} cell(s) seem broken, and their density is left out")
+    if abs(told.get("background", 0.0)) > visible > 0:
+        lines.append(f"every density reads {told['background']:.3g} too high")
+    if told.get("flicker", 0.0) > 1e-3:
+        lines.append(f"the gain varies by {told['flicker']:.1%} from frame to frame")
+    if any(correlations := np.ravel(told.get("noise_correlation", []))):
+        listed = ", ".join(f"{one:.2f}" for one in correlations)
+        lines.append(f"neighbours share their noise; its correlation in time and space is {listed}")
+    return lines
 
 
 def describe(result: xr.Dataset) -> list[str]:
@@ -41,6 +59,7 @@ def describe(result: xr.Dataset) -> list[str]:
         "quadrature": "the data name no quadrature, and {} fits them better or as well",
         "assumed": "assumed: {}",
         "entropy_weight": "entropy weight: {:.3g}",
+        "diffusion": "diffusion: {:.3g}",
         "added_entropy_weight": "nothing kept the crowd smooth, so an entropy of {:.2g} was added",
         "initial_density": "the initial density is {}",
         "value_noise": "estimated noise, in the value function's unit: {:.3g}",
@@ -49,7 +68,10 @@ def describe(result: xr.Dataset) -> list[str]:
         "relative_error": "relative error against the truth in the file: {:.4g}",
         "blind_spot": "no data can tell {}",
     }
+    if "diffusion" in result:
+        del phrases["diffusion"]
     lines += [phrase.format(told[name]) for name, phrase in phrases.items() if name in told]
+    lines += _flaws(told)
     for name, whole in (("density", "variance"), ("flux", "mean square")):
         if f"{name}_explained" in told:
             share, before = told[f"{name}_explained"], told[f"{name}_explained_at_start"]

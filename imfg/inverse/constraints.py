@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from imfg.errors import InputError
+from imfg.errors import InputError, suggestion
 from imfg.grid import Array, Grid, Mask
 from imfg.inverse.problem import InverseProblem
 from imfg.model.parameter import Parameter
 from imfg.model.unknowns import PARAMETERS
-from imfg.support.schema import suggestion
 from imfg.support.settings import Settings
 
 _START_STREAM = 1  # keeps a random start independent of noise drawn with the same seed

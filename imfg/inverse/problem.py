@@ -28,10 +28,18 @@ class InverseProblem:
     assumed: tuple[str, ...] = ()  # what the data lack, and the games hold an assumption for
     visits: Array | None = None  # for each cell: how often anyone was seen in it
     is_quadrature_open: bool = False  # whether the data name none, and it makes a difference
+    is_diffusion_open: bool = False  # whether the data state no weight of the game at all
+    is_of_other_grid: bool = False  # whether the data are known to differ by the grid's error alone
     smoothing: float | None = None  # if people were counted: the width that each was spread over
     initial_values: Array | None = None  # (observation, *cells): φ at the start
     times: tuple[Array, Array] | None = None  # of the densities and the fluxes, if they are uneven
-    carriers: Array | None = None  # if velocity was measured: the density that made it a flux
+    carriers: list[Array] | None = None  # if velocity was measured: the densities that made fluxes
+    cloud_sizes: Array | None = (
+        None  # if points were binned: (observation, snapshot), the start too
+    )
+    seen_initial: Array | None = None  # the initial densities as they were given, with any gaps
+    seen_end: Array | None = None  # the same of a fixed end
+    background: Array | float = 0.0  # a density that was added to all, so that none is empty
     tracks: tuple[Tracks, ...] | None = None  # if people were followed: one for each game
 
     @property
@@ -45,9 +53,17 @@ class InverseProblem:
         return np.where(walls[:, None], np.nan, self.grid.split_all(self.observed)[0])
 
     @property
-    def seeks_map(self) -> bool:
-        """Whether some unknown is a field on the cells."""
-        return any(one.is_local for one in self.unknowns)
+    def density_times(self) -> Array:
+        return self.grid.coordinates()["t"] if self.times is None else self.times[0]
+
+    @property
+    def flux_times(self) -> Array:
+        return self.grid.coordinates()["t_mid"] if self.times is None else self.times[1]
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether the densities come from counting people."""
+        return not (self.visits is None and self.cloud_sizes is None and self.tracks is None)
 
     @property
     def is_end_held(self) -> bool:
@@ -87,6 +103,33 @@ class InverseProblem:
         games = [replace(game, quadrature=quadrature) for game in self.games]
         return replace(self, games=games, is_quadrature_open=False)
 
+    def with_halved_steps(self) -> "InverseProblem":
+        """Return the problem with twice the steps, for clean data from another grid at every step.
+
+        Each density stays at its time, and each flux is the mean over the two halves of its step.
+        """
+        grid = replace(self.grid, steps=2 * self.grid.steps)
+        games = [
+            replace(
+                game, grid=grid, source=None if game.source is None else game.source.repeat(2, 0)
+            )
+            for game in self.games
+        ]
+
+        def spread(values: Array, axis: int = 0) -> Array:
+            return np.insert(values, range(values.shape[axis]), np.nan, axis)
+
+        return replace(
+            self,
+            games=games,
+            observed=[grid.join([*map(spread, self.grid.split(flow))]) for flow in self.observed],
+            is_of_other_grid=True,
+            times=(spread(self.density_times), spread(self.flux_times)),
+            carriers=self.carriers and [spread(one, 1) for one in self.carriers],
+            is_quadrature_open=not self.is_end_held
+            and (self.is_quadrature_open or self.games[0].quadrature == "nodes"),
+        )
+
     def with_pressure(self) -> "InverseProblem":
         """With no cost of crowding, a wave of two cells' length costs nothing on the grid, and the
         equilibrium has no derivative. So an entropy gives it the kinetic cost that it should have.
@@ -113,7 +156,11 @@ class InverseProblem:
             for game in self.games
         ]
         observed = [flow + self.grid.resting(extra) for flow in self.observed]
-        return replace(self, games=games, observed=observed)
+        seen = None if self.seen_initial is None else self.seen_initial + extra
+        return replace(self, games=games, observed=observed, seen_initial=seen, background=extra)
+
+    def without_background(self, flows: list[Array]) -> list[Array]:
+        return [flow - self.grid.resting(self.background) for flow in flows]
 
 
 @dataclass(frozen=True)

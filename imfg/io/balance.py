@@ -7,7 +7,7 @@ import xarray as xr
 
 from imfg.errors import InputError
 from imfg.grid import Array, Grid
-from imfg.io.dataset import read_flows, read_grid, read_values
+from imfg.io.observation import Observation
 
 _BALANCED = 1e-4  # of the density's rate of change
 _EXPLAINED = 0.3  # a cause is named if it leaves less than this share of the imbalance
@@ -23,18 +23,14 @@ def _size(values: Array) -> float:
 class Balance:
     """These are the terms of ∂ρ/∂t − source + div m = 0, as (observation, t, *cells)."""
 
-    def __init__(self, data: xr.Dataset) -> None:
-        self.grid = grid = read_grid(data)
-        space = ("observation", *grid.axis_names)
-        self.parts = grid.split_all(read_flows(data, grid))
-        self.initial = read_values(data, "initial_density", space, finite=False)
-        self.start = self.initial * float(data.attrs.get("mass_factor", 1))
-        self.source = np.zeros_like(self.parts[0])
-        if "source" in data:
-            self.source = read_values(data, "source", ("observation", "t_mid", *space[1:]))
-        self.rate = (
-            np.diff(self.parts[0], axis=1, prepend=self.start[:, None]) / grid.dt - self.source
-        )
+    def __init__(self, seen: Observation) -> None:
+        self.grid = grid = seen.grid
+        self.parts = grid.split_all(seen.flows)
+        self.initial = seen.initial
+        self.start = seen.start
+        self.source = np.zeros_like(self.parts[0]) if seen.source is None else seen.source
+        change = np.diff(self.parts[0], axis=1, prepend=self.start[:, None])
+        self.rate = change / grid.dt - self.source
         self.spreads = _spreads(grid, self.parts[1:])
         self.residual = self.rate + sum(self.spreads)
 
@@ -107,7 +103,7 @@ def _spreads(grid: Grid, fluxes: list[Array]) -> list[Array]:
 
 
 def balance_notes(data: xr.Dataset) -> list[str]:
-    balance = Balance(data)
+    balance = Balance(Observation(data))
     density = balance.parts[0]
     if "density" not in data:
         return ["only the value function at the start is observed"]

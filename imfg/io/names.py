@@ -33,7 +33,7 @@ _COUNTED = (*TRACK_NAMES, "count", "cloud_point", "cloud_time", "cloud_x", "clou
 _OTHER_NAMES = (
     *("x", "y", "t_mid", "x_face", "y_face", "t_node", "density_time", "flux_time"),
     *("source", "visits", "wall", "damping", "initial_value", "value_function"),
-    *("x_offset", "y_offset", "density_level", *_COUNTED),
+    *("x_offset", "y_offset", "density_level", "cloud_size", *_COUNTED),
 )
 # imfg writes these itself, and they are close to a name above.
 _WRITTEN = ("iteration", "iterations", "obstacle_fitted")

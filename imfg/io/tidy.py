@@ -28,6 +28,8 @@ def _without_time_zero(data: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, 
     if "initial_density" not in data:
         notes.append("the first snapshot is the initial density")
         data = data.assign(initial_density=first / data.attrs.get("mass_factor", 1))
+        if "t" in data.indexes and "t_mid" not in data.coords:
+            data = data.assign_attrs(start_time=data["t"].values[0].item())
     elif "t_mid" in data.dims:
         if data.sizes["t_mid"] != data.sizes["t"] - 1:
             return data, data
@@ -179,6 +181,8 @@ def tidied(data: xr.Dataset, notes: list[str] | None = None) -> xr.Dataset:
     dimensions = flow_dimensions(grid) | {"source": ("observation", "t_mid", *grid.axis_names)}
     staggered = ("t_mid", *(f"{letter}_face" for letter in grid.axis_names))
     places = {name: _own_or(data, name, grid) for name in staggered}
+    if not moved and "t_mid" not in data.coords:
+        del places["t_mid"]  # snapshots alone do not say what steps their game takes
     data = data.drop_vars([*moved, "velocity_x", "velocity_y"], errors="ignore")
     times = {name: data[name].variable for name in ("flux_time",) if name in data}
     data = data.drop_dims([name for name in staggered if name in data.dims]).assign(times)

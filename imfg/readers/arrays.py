@@ -12,6 +12,7 @@ from imfg.errors import InputError
 from imfg.io.balance import Balance
 from imfg.io.dataset import GAME_ATTRIBUTES
 from imfg.io.names import misspellings, standard_names
+from imfg.io.observation import Observation
 from imfg.io.tidy import tidied
 from imfg.readers.containers import Arrays
 
@@ -167,7 +168,7 @@ def as_dataset(
             if new in data.variables and old in content and "units" in content[old].attrs:
                 data[new].attrs["units"] = content[old].attrs["units"]
         data = tidied(data, own_notes)
-        balance = Balance(data)
+        balance = Balance(Observation(data))
         fault = balance.unevenness if np.isnan(balance.share) else balance.share
         readings.append((max(fault, _ROUNDING), data, own_notes))
     if not readings:

@@ -9,6 +9,7 @@ from imfg.io.balance import Balance
 from imfg.io.cf import described
 from imfg.io.dataset import DIMENSIONS, GAME_ATTRIBUTES, is_clouds, read_periodic
 from imfg.io.names import standard_name, unknown_fields
+from imfg.io.observation import Observation
 from imfg.io.tidy import tidied
 from imfg.io.units import factor
 from imfg.readers.arrays import as_dataset
@@ -101,7 +102,9 @@ def from_grid(content: xr.Dataset, options: Settings, notes: list[str]) -> xr.Da
         del data.attrs["periodic"]
     if is_clouds(data):
         return described(data)
-    if "mass_factor" not in data.attrs and (multiple := Balance(data).initial_factor()):
+    if "mass_factor" not in data.attrs and (
+        multiple := Balance(Observation(data)).initial_factor()
+    ):
         data.attrs["mass_factor"] = float(f"{multiple:.7g}")
         notes.append(
             f"the flow starts from {multiple:.7g} times the initial density: kept as mass_factor"

@@ -10,7 +10,7 @@ INVERSE = {
     "auto": "imfg.inverse.auto",
     "agm": "imfg.api.paper.agm",
     "direct": "imfg.inverse.direct.solver",
-    "gauss-newton": "imfg.inverse.gauss_newton.solver",
+    "gauss-newton": "imfg.inverse.gauss_newton",
     "routes": "imfg.routes.solver",
 }
 DEFAULT_FORWARD = "newton"

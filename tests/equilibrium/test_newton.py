@@ -7,7 +7,7 @@ import pytest
 
 import imfg
 from imfg.equilibrium import newton
-from imfg.inverse.gauss_newton.implicit import Derivative, Equilibrium
+from imfg.inverse.implicit import Derivative, Equilibrium
 from imfg.model.parameter import INITIAL_DENSITY, Logarithm
 from imfg.model.quadrature import QUADRATURES
 from imfg.model.terms.entropy import ENTROPY_WEIGHT

@@ -8,7 +8,6 @@ import imfg
 from benchmarks.agents import other_crowd
 from imfg.api.problem import inverse_problem
 from imfg.api.summary import describe
-from imfg.inverse.bayes.track_likelihood import Steps, TrackLikelihood, _Whitening
 from imfg.io.dataset import read_grid
 from tests.helpers.manual import jittered, readme_crowd, recovered_from_agents, seen_as_agents
 from tests.helpers.support import without_tracks

@@ -6,7 +6,7 @@ from itertools import repeat
 import numpy as np
 import pytest
 
-from imfg.inverse.gauss_newton import solver as gauss_newton
+from imfg.inverse import gauss_newton
 from imfg.model.game import Game
 from imfg.model.parameter import Coefficient
 from imfg.model.terms.entropy import Entropy

@@ -14,9 +14,9 @@ from scipy.linalg import orth
 from imfg.api.paper.agm import inverse_game
 from imfg.equilibrium import newton
 from imfg.grid import Array, Grid
+from imfg.inverse import gauss_newton
 from imfg.inverse.error_measures import misfit
-from imfg.inverse.gauss_newton import solver as gauss_newton
-from imfg.inverse.gauss_newton.implicit import Derivative, Equilibrium
+from imfg.inverse.implicit import Derivative, Equilibrium
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.model.game import Game
 from imfg.model.terms.kinetic import METRIC

@@ -1,119 +1,161 @@
-"""All observations' optimality conditions, as a least-squares problem and as a misfit."""
+"""All observations' optimality conditions, as a linear least-squares problem."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from imfg.errors import InputError
-from imfg.grid import Array
-from imfg.inverse.bayes.misfit import Misfit
-from imfg.inverse.bayes.prior import Prior
-from imfg.inverse.direct.conditions import (
-    Conditions,
-    conditions,
-    floored_state,
-    instruments,
-    trial_flows,
-)
+from imfg.grid import Array, Mask
+from imfg.inverse.direct.conditions import conditions, instruments
 from imfg.inverse.direct.integration import Integration
-from imfg.inverse.direct.least_squares import LeastSquares
+from imfg.inverse.posterior.rivals import bend
+from imfg.inverse.prior.fields import Fields, sought_fields
 from imfg.inverse.problem import InverseProblem
-from imfg.model.unknowns import installed
+from imfg.linalg.field_factor import FieldFactor
 from imfg.stencils import Matrix
+from imfg.support.settings import Settings
+
+_FAINT = 1e-9  # of the misfit's stiffness: a smoothness that only decides what the data leave open
 
 
-def equations_of(problem: InverseProblem, share: float) -> Conditions:
-    pairs = zip(problem.games, problem.observed, strict=True)
-    parts = [conditions(game, flow, problem.unknowns, share) for game, flow in pairs]
-    matrix = sparse.vstack([part.matrix for part in parts], format="csr")
-    names = ("entropy", "rest", "emptiest")
-    entropy, rest, emptiest = (np.concatenate([getattr(p, n) for p in parts]) for n in names)
-    if problem.is_end_held:
-        rest.reshape(-1, problem.grid.steps)[:, -1] = np.nan
-    return Conditions(matrix, entropy, rest, emptiest)
+@dataclass(frozen=True)
+class Equations:
+    """The equations are matrix · vector + γ_I · entropy + rest = 0, in rows (observation, face, t)."""
 
+    problem: InverseProblem
+    fields: Fields
+    matrix: Matrix
+    entropy: Array
+    rest: Array
+    is_used: Mask  # the other rows are zero
+    least_share: float  # of the mean density; thinner densities were raised to it
 
-def instruments_of(problem: InverseProblem, share: float) -> Matrix:
-    pairs = zip(problem.games, problem.observed, strict=True)
-    parts = [instruments(game, flow, problem.unknowns, share) for game, flow in pairs]
-    return sparse.vstack(parts, format="csr")
-
-
-def fit_of(
-    problem: InverseProblem, prior: Prior, rows: Conditions, least_share: float
-) -> LeastSquares:
-    is_used = np.isfinite(rows.rest + rows.entropy) & (rows.emptiest >= least_share)
-    if not is_used.any():
-        raise InputError(
-            "direct needs density and flux at neighbouring cells and times, and these data have "
-            "none; use gauss-newton"
+    @classmethod
+    def of(
+        cls,
+        problem: InverseProblem,
+        settings: Settings,
+        least_share: float,
+        with_empty: bool = False,
+    ) -> "Equations":
+        """Return the equations beside which both densities were seen, and are not nearly empty."""
+        crowds = zip(problem.games, problem.observed, strict=True)
+        parts = [conditions(game, flow, problem.unknowns, least_share) for game, flow in crowds]
+        entropy = np.concatenate([part.entropy for part in parts])
+        rest = np.concatenate([part.rest for part in parts])
+        emptiest = np.concatenate([part.emptiest for part in parts])
+        if problem.is_end_held:
+            rest.reshape(-1, problem.grid.steps)[:, -1] = np.nan
+        is_used = np.isfinite(rest + entropy) & (
+            emptiest >= (-np.inf if with_empty else least_share)
         )
-    entropy, rest = (np.where(is_used, part, 0.0) for part in (rows.entropy, rows.rest))
-    weight = problem.games[0].entropy_weight
-
-    def fit_at(weight: float) -> LeastSquares:
-        size = float(max(np.linalg.norm(rest + weight * entropy), weight * np.linalg.norm(entropy)))
-        return LeastSquares(
-            rows.matrix, rows.matrix, rest + weight * entropy, is_used, weight, size
+        if not is_used.any():
+            raise InputError(
+                "direct needs density and flux at neighbouring cells and times, and these data have "
+                "none; use gauss-newton"
+            )
+        matrix = sparse.diags_array(1.0 * is_used) @ sparse.vstack(
+            [part.matrix for part in parts], "csr"
         )
+        plain = settings | {"regularizer": "smoothness", "weight": "auto"}
+        fields = Fields(problem.grid, sought_fields(problem, plain))
+        entropy, rest = np.where(is_used, [entropy, rest], 0.0)
+        return cls(problem, fields, matrix, entropy, rest, is_used, least_share)
 
-    if "entropy_weight" in problem.assumed:
-        # The residual is affine in it, so two fits give the best one.
-        fits = fit_at(0.0), fit_at(weight)
-        at_zero, at_guess = (fit.residual(fit.plain_solution(prior)) for fit in fits)
+    @cached_property
+    def _factor(self) -> FieldFactor:
+        hessian = self.matrix.T @ self.matrix
+        blocks = []
+        for field in self.fields:
+            smoothness = field.penalties[0].model(field.start.ravel(), 1.0)[1]
+            stiffness = hessian.diagonal()[self.fields.parts[field.name]].mean() or 1.0
+            blocks.append(_FAINT * stiffness / (smoothness.diagonal().mean() or 1.0) * smoothness)
+        return FieldFactor(hessian + sparse.block_diag(blocks), self.fields.layout(True))
+
+    def _solution(self, constant: Array) -> Array:
+        vector = self.fields.start
+        for _ in range(2):  # the second undoes the first's smoothing
+            vector = vector - self._factor.solve((self.matrix @ vector + constant) @ self.matrix)
+        return vector
+
+    @cached_property
+    def entropy_weight(self) -> float:
+        """γ_I as it was given, or else the best. The residual is affine in it, so two fits find that."""
+        guess = self.problem.games[0].entropy_weight
+        if "entropy_weight" not in self.problem.assumed:
+            return guess
+        constants = self.rest, self.rest + guess * self.entropy
+        at_zero, at_guess = (self.matrix @ self._solution(one) + one for one in constants)
         change = at_guess - at_zero
-        weight *= max(-float(change @ at_zero) / (float(change @ change) or 1.0), 0.0)
-    return fit_at(weight)
+        return guess * max(-float(change @ at_zero) / (float(change @ change) or 1.0), 0.0)
+
+    @cached_property
+    def constant(self) -> Array:
+        return self.rest + self.entropy_weight * self.entropy
+
+    @cached_property
+    def solution(self) -> Array:
+        """The plain least-squares solution."""
+        return self._solution(self.constant)
+
+    @property
+    def size(self) -> float:
+        """The norm of the equations' terms."""
+        return (
+            float(
+                max(
+                    np.linalg.norm(self.constant),
+                    self.entropy_weight * np.linalg.norm(self.entropy),
+                )
+            )
+            or 1.0
+        )
+
+    def residual(self, vector: Array) -> Array:
+        return self.matrix @ vector + self.constant
+
+    def unexplained(self, vector: Array | None = None) -> float:
+        """Return the share of the equations that the vector, or else any field, leaves unmet."""
+        residual = self.residual(self.solution if vector is None else vector)
+        return float(np.linalg.norm(residual)) / self.size
+
+    def grid_errors(self, vector: Array) -> Array:
+        """Return the bend of each of the equations' terms, in time and in space."""
+        grid = self.problem.grid
+        count = len(self.problem.games)
+        places = np.arange(len(self.rest)).reshape(count, -1, grid.steps).swapaxes(1, 2)
+        ends = np.cumsum([np.prod(shape[1:]) for shape in grid.shapes[1:]])
+        terms = [self.entropy_weight * self.entropy, self.rest, self.matrix @ vector]
+        errors = np.zeros((len(terms), 2, len(self.rest)))
+        for part, shape in zip(np.split(places, ends, 2), grid.shapes[1:], strict=False):
+            rows = part.reshape(count, *shape)
+            for term, (in_time, in_space) in zip(terms, errors, strict=True):
+                values = np.where(self.is_used[rows], term[rows], np.nan)
+                in_time[rows] = bend(values, range(1, 2))
+                in_space[rows] = bend(values, range(2, rows.ndim))
+        return errors.reshape(-1, len(self.rest))
+
+    def instruments(self) -> Matrix:
+        """Return the matrix for smoothed data, whose columns are nearly free of the noise."""
+        problem = self.problem
+        crowds = zip(problem.games, problem.observed, strict=True)
+        parts = [
+            instruments(game, flow, problem.unknowns, self.least_share) for game, flow in crowds
+        ]
+        return sparse.vstack(parts, "csr")
+
+    @cached_property
+    def integration(self) -> Integration:
+        return Integration(self.is_used, self.problem.grid.steps)
 
 
-def misfit_of(
-    problem: InverseProblem,
-    fit: LeastSquares,
-    rows: Conditions,
-    jacobian: Matrix,
-    scale: float,
-    prior: Prior,
-    vector: Array,
-    share: float,
-) -> Misfit:
-    """Integrated in time and scaled, the equations are independent and have the variance 1.
-
-    `jacobian` is their matrix, integrated but not yet scaled.
-    """
-    grid, count = problem.grid, len(problem.games)
-    places = np.arange(len(fit.constant)).reshape(count, -1, grid.steps).swapaxes(1, 2)
-    ends = np.cumsum([np.prod(shape[1:]) for shape in grid.shapes[1:]])
-    parts = [
-        part.reshape(count, *shape)
-        for part, shape in zip(np.split(places, ends, 2), grid.shapes[1:], strict=False)
-    ]
-    weighted = partial(Integration(fit.is_used, grid.steps).of_rows, scale=scale)
-    basis = trial_flows(problem.games[0]).T
-
-    def responses(forces: Array) -> Array:
-        rows = (weighted((row @ basis).ravel()) for row in forces.swapaxes(0, 1))
-        return np.fromiter(rows, np.dtype((float, len(fit.constant))), forces.shape[1])
-
-    fields = {name: prior.value(name, vector) for name in prior.fields}
-    games = [
-        replace(installed(game, fields), entropy_weight=fit.entropy_weight)
-        for game in problem.games
-    ]
-    floors = [share * np.nanmean(grid.split(flow)[0]) for flow in problem.observed]
-    signals = [fit.entropy_weight * rows.entropy, rows.rest, fit.matrix @ vector]
-    return Misfit(
-        weighted(fit.residual(vector)),
-        fit.is_used.reshape(-1, grid.steps).any(axis=1).repeat(grid.steps),
-        parts,
-        np.where(fit.is_used, signals, np.nan),
-        weighted,
-        lambda steps: (scale * steps) @ jacobian.T,
-        lambda rows: scale * (rows @ jacobian),
-        responses,
-        [
-            (g, floored_state(g, flow, floor))
-            for g, flow, floor in zip(games, problem.observed, floors, strict=True)
-        ],
+def in_best_quadrature(problem: InverseProblem, settings: Settings) -> Equations:
+    """Return the equations. If the quadrature is open, they are those that hold better."""
+    names = ("trapezoid", "nodes") if problem.is_quadrature_open else ()
+    problems = [problem.with_quadrature(name) for name in names] or [problem]
+    return min(
+        (Equations.of(one, settings, settings["empty"]) for one in problems),
+        key=Equations.unexplained,
     )

@@ -2,150 +2,206 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from imfg.errors import InputError
 from imfg.grid import Array, Mask
-from imfg.inverse.bayes import selection
-from imfg.inverse.bayes.conclusion import conclusion
-from imfg.inverse.bayes.posterior import Posterior, is_nearly_empty
-from imfg.inverse.bayes.prior import Prior, sought_fields
-from imfg.inverse.direct.equations import equations_of, fit_of, instruments_of, misfit_of
-from imfg.inverse.direct.integration import Integration
-from imfg.inverse.direct.least_squares import FAINT, LeastSquares, mixed
+from imfg.inverse.direct.conditions import trial_flows
+from imfg.inverse.direct.equations import Equations, in_best_quadrature
+from imfg.inverse.posterior.columns import ESTIMATED, GRID, Columns
+from imfg.inverse.posterior.conclusion import conclusion, peak_densities
+from imfg.inverse.posterior.curvature import Curvature
+from imfg.inverse.posterior.inference import LinearModel, Posterior, infer
+from imfg.inverse.posterior.rivals import rival_forces, rival_names
+from imfg.inverse.prior.fields import Fields, sought_fields
 from imfg.inverse.problem import InverseProblem, Run
+from imfg.model.unknowns import installed
+from imfg.stencils import Matrix
 from imfg.support.limits import check_memory, choice_bytes
 from imfg.support.progress import stages
 from imfg.support.settings import Settings
 from imfg.support.solution import Recovery, Status, Verdict
 
-# If the equations hold this well, the data are an equilibrium and thinner densities are trusted.
-EXACT = 1e-5
-_HOPELESS = 0.7  # if more of the equations is left than this, they tell little of the field
-_TOO_NOISY = (
-    "{:.0%} of the optimality conditions is left unexplained. Most likely the data are too noisy "
-    "for the method direct, or follow another model; try gauss-newton"
-)
+EXACT = 1e-5  # if the equations hold this well, the data are an equilibrium to a solver's tolerance
+_ROUNDING = 1e-6  # of the equations' terms; a Hessian of more exact data would drown the prior
+_HOPELESS = 0.7  # if more of the equations is left than this, half their square is
 _DENSE_BYTES = 80  # for each value of a table and of a flow
-_THINNER = (1e-300, 1e-6, 1e-4)
-_PRICE = 12.0  # of a degree of freedom; high, since these errors are more systematic than random
+_THINNER = (1e-300, 1e-6, 1e-4)  # shares of the mean density, down to which exact data may be exact
+_INSTRUMENT_ROUNDS = 4
+# In cells or steps. A field that is too smooth leaves a longer pattern, which would ask for more.
+_LONGEST_CORRELATION = 4.0
 
 
-def unexplained(problem: InverseProblem, settings: Settings) -> float:
-    """The share of the equations that no field can satisfy."""
-    faint = settings | {"regularizer": "smoothness", "weight": "auto"}
-    prior = Prior(problem.grid, sought_fields(problem, faint))
-    fit = fit_of(problem, prior, equations_of(problem, settings["empty"]), settings["empty"])
-    return fit.unexplained(fit.plain_solution(prior))
+def _sharing(residual: Array) -> float:
+    """Return how many equations count as one, for residuals (face, t) of first-order correlation."""
+    volume = 1.0
+    for series in (residual, residual.T):
+        correlation = max(np.sum(series[1:] * series[:-1]) / (np.sum(series**2) or 1.0), 0.0)
+        volume *= min((1 + correlation) / (1 - correlation), _LONGEST_CORRELATION)
+    return volume
 
 
-def fitting_quadrature(problem: InverseProblem, settings: Settings) -> str:
-    """Of the two that charge the costs at the nodes, the one whose equations hold better."""
-    return min(
-        ("trapezoid", "nodes"), key=lambda q: unexplained(problem.with_quadrature(q), settings)
-    )
+class _Integrated(LinearModel):
+    """The equations, integrated in time, with their residual made orthogonal to the instruments."""
+
+    def __init__(
+        self, equations: Equations, fields: Fields, instruments: Matrix, centre: Array
+    ) -> None:
+        grid = equations.problem.grid
+        residual = equations.integration.of_rows(equations.residual(centre))
+        self.fields = fields
+        self.centre = centre
+        self.count = int(equations.is_used.sum())
+        least = _ROUNDING * equations.size
+        self.scale = math.sqrt(self.count) / math.hypot(np.linalg.norm(residual), least)
+        self._instruments = self.scale * instruments
+        self.residual = self.scale * residual
+        self.gradient = self.residual @ self._instruments
+        self.curvature = Curvature(
+            (self._instruments.T @ self._instruments).tocsr(), fields.layout(True)
+        )
+        self.rounding = (self.scale * least) ** 2
+        plain = equations.integration.of_rows(equations.residual(equations.solution))
+        self.sharing = _sharing(plain.reshape(-1, grid.steps))
+        self.expected = (self.count - self.rounding) / self.sharing
+        self.unit = self.scale**2 / grid.cell_volume
+
+    def changes(self, steps: Array) -> Array:
+        return steps @ self._instruments.T
+
+    def pulled_back(self, rows: Array) -> Array:
+        return rows @ self._instruments
 
 
 def _require_linear_equations(problem: InverseProblem) -> None:
-    for one in problem.unknowns:
-        if not one.is_linear:
-            raise InputError(f"unknown: direct cannot seek the {one.name}; use gauss-newton")
-        if not one.is_local:
-            entries = one.neutral(problem.grid).size * np.size(problem.observed)
-            check_memory(_DENSE_BYTES * entries, f"direct for the {one.name}", "use gauss-newton")
+    for unknown in problem.unknowns:
+        if not unknown.is_linear:
+            raise InputError(f"unknown: direct cannot seek the {unknown.name}; use gauss-newton")
+        if not unknown.is_local:
+            entries = unknown.neutral(problem.grid).size * np.size(problem.observed)
+            check_memory(
+                _DENSE_BYTES * entries, f"direct for the {unknown.name}", "use gauss-newton"
+            )
     if problem.times is not None:
-        raise InputError("t: direct needs even times, and these are uneven; use gauss-newton")
+        raise InputError("t: direct needs data at each of the game's steps; use gauss-newton")
+
+
+def _with_thin_places(equations: Equations, settings: Settings) -> Equations:
+    """Return the equations of an exact equilibrium, down to the thinnest density that is exact."""
+    problem = equations.problem
+    if np.nanmin(problem.densities) < settings["empty"] * np.nanmean(problem.densities):
+        for share in _THINNER:
+            if (thinner := Equations.of(problem, settings, share)).unexplained() < EXACT:
+                return thinner
+    return equations
+
+
+def _posterior(equations: Equations, settings: Settings) -> Posterior:
+    """Noisy data in the matrix would bias the field towards zero, which instruments prevent."""
+    problem = equations.problem
+    fields = Fields(problem.grid, sought_fields(problem, settings))
+    entries = len(fields.start) // math.prod(problem.grid.cells)
+    check_memory(
+        choice_bytes(problem.grid.cells, entries, settings), "the prior", "use fewer cells"
+    )
+    is_exact = equations.unexplained() < EXACT
+    instruments = equations.integration.of_matrix(
+        equations.matrix if is_exact else equations.instruments()
+    )
+    posterior = infer(
+        _Integrated(equations, fields, instruments, fields.clip(equations.solution)), None
+    )
+    for _ in range(0 if is_exact else _INSTRUMENT_ROUNDS):
+        posterior = infer(_Integrated(equations, fields, instruments, posterior.mean), posterior)
+    return posterior
+
+
+def _columns(equations: Equations, model: _Integrated, vector: Array) -> dict[str, Array]:
+    """Return the residual's change under each rival's parameters, and under the grid's errors."""
+    problem = equations.problem
+    values = {field.name: model.fields.value(field.name, vector) for field in model.fields}
+    crowds = []
+    for game, flow in zip(problem.games, problem.observed, strict=True):
+        raised = flow.copy()
+        density = problem.grid.split(raised)[0]
+        np.maximum(density, equations.least_share * np.nanmean(density), out=density)
+        crowds.append(
+            (replace(installed(game, values), entropy_weight=equations.entropy_weight), raised)
+        )
+    basis = trial_flows(problem.games[0]).T
+    changes = {GRID: equations.grid_errors(vector)}
+    if "entropy_weight" in problem.assumed:
+        changes[ESTIMATED] = equations.entropy[None]
+    for name in rival_names(problem):
+        changes[name] = np.hstack(
+            [np.nan_to_num(rival_forces(name, *crowd) @ basis) for crowd in crowds]
+        )
+    return {
+        name: equations.integration.of_rows(changes.pop(name), model.scale)
+        for name in list(changes)
+    }
+
+
+def _raised_to_bound(vector: Array, part: slice, bound: Array, is_empty: Mask) -> Array:
+    """The equations of empty cells, with their density raised, give a lower bound."""
+    raised = vector.copy()
+    level = np.median((vector - bound)[part][~is_empty.ravel()])
+    raised[part] = np.where(is_empty.ravel(), np.maximum(vector, bound + level)[part], vector[part])
+    return raised
 
 
 def solve(problem: InverseProblem, settings: Settings, run: Run) -> Recovery:
     _require_linear_equations(problem)
-    details: dict[str, Any] = {}
-    begin = stages(run.label, 6)
-    begin("equations")
-    if problem.is_quadrature_open:
-        details["quadrature"] = fitting_quadrature(problem, settings)
-        problem = problem.with_quadrature(details["quadrature"])
-    grid, share = problem.grid, settings["empty"]
-    prior = unchosen = Prior(grid, sought_fields(problem, settings))
+    return solved(problem, in_best_quadrature(problem, settings), settings, run)
+
+
+def solved(given: InverseProblem, equations: Equations, settings: Settings, run: Run) -> Recovery:
+    """Return the result from the equations of a given problem."""
+    begin = stages(run.label, 3)
     begin("least squares")
-    rows = equations_of(problem, share)
-    fit = fit_of(problem, prior, rows, share)
-    vector = fit.plain_solution(prior)
-    is_exact = fit.unexplained(vector) < EXACT
-    for thinner in _THINNER if is_exact and np.nanmin(rows.emptiest) < share else ():
-        other_rows = equations_of(problem, thinner)
-        other = fit_of(problem, prior, other_rows, thinner)
-        if other.unexplained(better := other.plain_solution(prior)) < EXACT:
-            rows, fit, vector, share = other_rows, other, better, thinner
-            break
-
-    # Exact data need no more than a faint smoothness, unless something else was asked for.
-    is_faint = is_exact and settings["weight"] == "auto"
-    is_chosen = not is_exact or settings["weight"] not in ("auto", 0)
-    is_chosen |= settings["regularizer"] not in ("auto", "smoothness")
-    if is_chosen:
-        needed = choice_bytes(grid.cells, len(vector) // math.prod(grid.cells), settings)
-        check_memory(needed, "choosing a prior for these data", "use fewer cells")
+    if equations.unexplained() < EXACT:
+        equations = _with_thin_places(equations, settings)
+    problem = equations.problem
     begin("prior")
-    mixing = Integration(fit.is_used, grid.steps)
-    integrated = mixed(
-        fit if is_exact else replace(fit, instruments=instruments_of(problem, share)), mixing
-    )
-    variance = integrated.variance(
-        replace(integrated, instruments=integrated.matrix).plain_solution(prior), problem
-    )
-    if not is_exact:
-        model = integrated.model(prior.start, variance)
-        vector = integrated.solution(model, selection.provisional(model, prior, 1.0), variance)[0]
-        variance = min(variance, integrated.variance(vector, problem))
-    model, to_chi_square = integrated.model(vector, variance), 1 / (variance * grid.cell_volume)
-    given = 0.0 if settings["weight"] == "auto" else settings["weight"] * to_chi_square
-    if is_faint:
-        prior = selection.provisional(model, prior, FAINT / 1000)
-    if is_chosen:
-        prior = selection.choose(model, prior, given, _PRICE)
-    prior = selection.calibrate(model, prior, integrated.instrumented(prior), 8, inflation=2.0)
-    vector = integrated.solution(model, prior, variance)[0]
-    details["unexplained"] = fit.unexplained(vector)
-    misfit = misfit_of(problem, fit, rows, integrated.matrix, variance**-0.5, prior, vector, share)
-    excess = float(prior.model(vector, {})[0] @ vector) / len(vector) if is_faint else 0.0
+    posterior = _posterior(equations, settings)
+    assert isinstance(posterior.model, _Integrated)
+    vector = posterior.model.fields.clip(posterior.mean)
+    unexplained = equations.unexplained(vector)
+    misfit = problem.grid.cell_volume * np.sum(equations.residual(vector) ** 2) / 2
 
-    is_empty = is_nearly_empty(problem, problem.observed, share)
-    for name in (one.name for one in problem.unknowns if one.empties_cells):
-        if (is_empty[name] & ~grid.is_wall).any():
-            everywhere = fit_of(problem, unchosen, rows, -np.inf)
-            vector = _raised_to_bound(unchosen, name, vector, everywhere, is_empty[name])
+    begin("uncertainty and verdict")
+    # A wrong game leaves a pattern that passes for shared noise, and must not hide behind it.
+    sharpened = replace(posterior, clarity=posterior.clarity * posterior.model.sharing)
+    if problem.is_conserved:
+        faint = {
+            n: b._replace(weight=b.penalty.least_weight or b.weight)
+            for n, b in posterior.beliefs.items()
+        }
+        sharpened = replace(sharpened, beliefs=faint, mean=equations.solution)
+    columns = Columns.of(sharpened, _columns(equations, posterior.model, sharpened.mean))
+    peaks = peak_densities(problem, problem.observed)
+    is_empty = {
+        name: (peak < equations.least_share) | (problem.visits == 0) for name, peak in peaks.items()
+    }
+    for unknown in problem.unknowns:
+        if unknown.empties_cells and (is_empty[unknown.name] & ~problem.grid.is_wall).any():
+            bound = Equations.of(problem, settings, equations.least_share, with_empty=True).solution
+            vector = _raised_to_bound(
+                vector, equations.fields.parts[unknown.name], bound, is_empty[unknown.name]
+            )
+    objection = None
+    if unexplained > _HOPELESS:
+        objection = (
+            f"{unexplained:.0%} of the optimality conditions is left unexplained. Most likely the "
+            "data are too noisy for the method direct, or follow another model; try gauss-newton"
+        )
+    found = conclusion(problem, settings, posterior, vector, columns, is_empty, objection)
+    found.details["unexplained"] = unexplained
+    if given.is_quadrature_open:
+        found.details["quadrature"] = problem.games[0].quadrature
     if "entropy_weight" in problem.assumed:
-        details["entropy_weight"] = fit.entropy_weight
-    history = {"misfit": np.array([0.5 * grid.cell_volume * np.sum(fit.residual(vector) ** 2)])}
-    posterior = Posterior(prior, vector, model, misfit, is_empty, prior_excess=excess)
-    objection = (
-        _TOO_NOISY.format(details["unexplained"]) if details["unexplained"] > _HOPELESS else None
-    )
-    found = conclusion(
-        problem,
-        settings,
-        posterior,
-        to_chi_square,
-        objection,
-        Status.CONVERGED,
-        history,
-        details,
-        begin,
-    )
-    is_unmet = details["verdict"] == Verdict.DOES_NOT_FIT
-    return replace(found, status=Status.EQUATIONS_UNMET) if is_unmet else found
-
-
-def _raised_to_bound(
-    prior: Prior, name: str, vector: Array, everywhere: LeastSquares, is_empty: Mask
-) -> Array:
-    """The equations of empty cells, with their density raised, give a lower bound."""
-    raised = vector.copy()
-    value = prior.value(name, raised)[0]
-    bound = prior.value(name, everywhere.plain_solution(prior))[0]
-    bound += np.median((value - bound)[~is_empty])
-    value[is_empty] = np.maximum(value, bound)[is_empty]
-    return raised
+        found.details["entropy_weight"] = equations.entropy_weight
+    is_unmet = found.details["verdict"] == Verdict.DOES_NOT_FIT
+    status = Status.EQUATIONS_UNMET if is_unmet else Status.CONVERGED
+    return replace(found, status=status, history={"misfit": np.array([misfit])})

@@ -155,6 +155,8 @@ Regularizer = Annotated[
     Literal[
         "auto",
         "none",
+        "edges",
+        "levelled",
         "total-variation",
         "smoothness",
         "smoothness-2",
@@ -162,8 +164,9 @@ Regularizer = Annotated[
         "smoothness-4",
     ],
     Field(
-        description="`total-variation` favours sharp edges. `smoothness` penalizes the first "
-        "derivatives, and its numbered forms higher ones. In Python it may be a function."
+        description="`edges` and `total-variation` favour sharp edges, and `levelled` smooth hills "
+        "on level ground. `smoothness` penalizes the first derivatives, and its numbered forms "
+        "higher ones. In Python it may be a function."
     ),
 ]
 

@@ -1,0 +1,1 @@
+"""How data arise from an equilibrium: the sensor, and its noise."""

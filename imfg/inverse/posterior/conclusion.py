@@ -1,0 +1,117 @@
+"""From a posterior to a result: each field with its uncertainty and evidence, and the verdict."""
+
+from typing import Any
+
+import numpy as np
+
+from imfg.grid import Array, Mask
+from imfg.inverse.constraints import scaled_constraints
+from imfg.inverse.posterior.answer import Answer, Draws
+from imfg.inverse.posterior.columns import Columns
+from imfg.inverse.posterior.inference import Posterior
+from imfg.inverse.posterior.verdict import Finding, objection
+from imfg.inverse.problem import InverseProblem
+from imfg.model.terms.entropy import ENTROPY_WEIGHT
+from imfg.support.settings import Settings
+from imfg.support.solution import Recovery, Status, Verdict
+
+_FITS = "noise and the grid account for what the recovered game leaves unexplained"
+_FLAT = (
+    "the field varies less than its uncertainty, so the data do not tell it from a flat one. "
+    "More people, less noise or crowds that go other ways would show more"
+)
+_VISIBLE = 0.1  # of a field's variation; a rival that would move it by less is no objection
+# People carry their errors along their paths, which the noise's law does not know. Rivals explain
+# up to a hundredth of the residual by that, so they must explain several times as much.
+_OF_PEOPLE = 0.05
+
+
+def peak_densities(problem: InverseProblem, flows: list[Array]) -> dict[str, Array]:
+    """Return, for each map, each cell's highest density while it acts, as a share of the mean.
+
+    It is NaN in a cell that was never observed.
+    """
+    densities = problem.grid.split_all(flows)[0]
+    shares = densities / np.nanmean(densities, axis=tuple(range(1, densities.ndim)), keepdims=True)
+    return {
+        unknown.name: np.fmax.reduce(shares[:, unknown.acts_at(problem.games[0])], axis=(0, 1))
+        for unknown in problem.unknowns
+        if unknown.is_local
+    }
+
+
+def _choices(posterior: Posterior, answers: list[Answer]) -> dict[str, Any]:
+    """Return each field's penalty, and its weight against half the squared L2 misfit."""
+    choices: dict[str, Any] = {}
+    for answer in answers:
+        penalty, weight, _ = posterior.beliefs[answer.name]
+        fields = posterior.model.fields
+        scale = fields.scales(answer.vector)[fields.parts[answer.name].start]
+        prefix = f"{answer.name}_" if len(answers) > 1 else ""
+        choices[f"{prefix}regularizer"] = penalty.name
+        choices[f"{prefix}weight"] = weight / (scale**2 * posterior.clarity * posterior.model.unit)
+    return choices
+
+
+def _weights_bias(posterior: Posterior, answers: list[Answer]) -> Array:
+    """Return how the fields may be biased through an entropy weight that was estimated with them.
+
+    The fit leaves out how that weight sharpens the posterior, which pulls on its logarithm with up
+    to half a unit for each of the sought fields' degrees of freedom.
+    """
+    part = posterior.model.fields.parts.get(ENTROPY_WEIGHT.name)
+    if part is None:
+        return np.zeros((0, len(posterior.mean)))
+    unit = np.zeros((1, len(posterior.mean)))
+    unit[0, part] = 1
+    covariances = posterior.factor().solve(unit) / posterior.clarity
+    pull = sum(posterior.freedoms[answer.name] for answer in answers) / 4
+    return covariances * min(pull, 1 / covariances[0, part].item())
+
+
+def conclusion(
+    problem: InverseProblem,
+    settings: Settings,
+    posterior: Posterior,
+    vector: Array,
+    columns: Columns,
+    is_empty: dict[str, Mask],
+    own_objection: str | None,
+) -> Recovery:
+    """Return the result. `own_objection` is what the likelihood itself holds against the fit."""
+    answers = [
+        Answer(posterior, vector, constraints, is_empty.get(constraints.parameter.name))
+        for constraints in scaled_constraints(problem, settings)
+    ]
+    draws = Draws.of(posterior)
+    others = np.vstack([columns.deviations(), _weights_bias(posterior, answers)])
+    uncertainties, sizes, doubts = {}, {}, {}
+    for answer in answers:
+        deviations = answer.deviations(draws, others)
+        uncertainties[answer.name] = answer.uncertainty(deviations)
+        sizes[answer.name] = answer.variation(answer.value[None])
+        doubts[answer.name] = answer.variation(deviations)
+
+    def matters(finding: Finding) -> bool:
+        """A fault widens the bands too, so they no longer count once it explains half."""
+        if problem.visits is not None and finding.share < _OF_PEOPLE:
+            return False
+        return any(
+            answer.variation(answer.changes(finding.shift[None]))
+            > max((1 - 2 * finding.share) * doubts[answer.name], _VISIBLE * sizes[answer.name])
+            for answer in answers
+        )
+
+    if reason := objection(columns, matters) or own_objection:
+        verdict = Verdict.DOES_NOT_FIT
+    elif all(sizes[name] <= doubts[name] for name in sizes):
+        verdict, reason = Verdict.NO_STRUCTURE, _FLAT
+    else:
+        verdict, reason = Verdict.FITS, _FITS
+    return Recovery(
+        {answer.name: answer.value for answer in answers},
+        Status.CONVERGED,
+        {},
+        _choices(posterior, answers) | {"verdict": str(verdict), "verdict_because": reason},
+        {"uncertainty": uncertainties, "evidence": {one.name: one.evidence for one in answers}},
+    )

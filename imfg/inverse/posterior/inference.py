@@ -1,0 +1,290 @@
+"""The posterior of a linear model, with each field's penalty and weight chosen from the data."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from imfg.grid import Array
+from imfg.inverse.posterior.curvature import Curvature, Factor
+from imfg.inverse.prior.fields import Field, Fields
+from imfg.inverse.prior.penalties import Normal, Penalty
+from imfg.stencils import Matrix
+
+# A degree of freedom costs this much in χ², beside the penalty. It stands for the evidence's log
+# determinant, which no product with the Hessian gives. The value is Akaike's.
+PRICE = 2.0
+_MOST_ROUNDS = 12  # the next linearization carries on from wherever these end
+VALUES_AT_ONCE = 2**22  # of a batch of changes; the solvers need several times its 34 MB
+_TRACE_PROBES = 8
+_LEARNED_PROBES = 3
+_HOPELESS = 20.0  # in χ²; a penalty that loses by more has no weight in the bands either
+_WALL = 1e4  # a bound is this much stiffer than the data, so it is crossed by a share 1e-4
+_MOST_CLARITY = 1e4  # a larger fall of χ² is more than the rounding of its model can show
+
+
+class LinearModel(ABC):
+    """The data's loss near `centre` is |residual + A δξ|² / 2, in units of the noise."""
+
+    fields: Fields
+    centre: Array
+    residual: Array
+    gradient: Array  # Aᵀ residual
+    curvature: Curvature  # Aᵀ A
+    count: int  # of the data
+    expected: float  # the χ² of their noise
+    rounding: float  # the χ² that the solvers' own errors would give
+    unit: float  # the χ² of a squared L2 misfit of 1
+
+    @abstractmethod
+    def changes(self, steps: Array) -> Array:
+        """Return A times each row."""
+
+    @abstractmethod
+    def pulled_back(self, rows: Array) -> Array:
+        """Return Aᵀ times each row."""
+
+    def batches(self, rows: Array) -> list[Array]:
+        """Return views of so few rows at a time that their changes take little memory."""
+        height = max(VALUES_AT_ONCE // len(self.residual), 1)
+        return [rows[first : first + height] for first in range(0, len(rows), height)]
+
+    def chi_square(self, vector: Array) -> float:
+        step = vector - self.centre
+        change = step @ (2 * self.gradient + self.curvature.product(step[None])[0])
+        return max(float(self.residual @ self.residual + change), 0.0)
+
+
+class Belief(NamedTuple):
+    """One field's prior, with the estimate at which a normal one stands in for it."""
+
+    penalty: Penalty
+    weight: float
+    value: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The normal law that minimizes clarity · χ² / 2 + the penalties."""
+
+    model: LinearModel
+    beliefs: dict[str, Belief]
+    mean: Array
+    clarity: float = 1.0  # the noise's variance is this many times less than the model's unit
+    freedoms: Mapping[str, float] = dataclasses.field(
+        default_factory=dict
+    )  # what the data decide of each field
+    others: tuple[tuple[str, "Posterior"], ...] = ()  # under each other penalty for some field
+
+    @property
+    def freedom(self) -> float:
+        return sum(self.freedoms.values())
+
+    @cached_property
+    def prior(self) -> tuple[Array, Matrix]:
+        """The gradient and the precision R of the normal prior at the beliefs' values."""
+        models = [b.penalty.model(b.value, b.weight) for b in self.beliefs.values()]
+        gradients, precisions = zip(*models, strict=True)
+        return np.concatenate(gradients), _block_diagonal(precisions)
+
+    @cached_property
+    def _anchor(self) -> Array:
+        return np.concatenate([belief.value for belief in self.beliefs.values()])
+
+    @cached_property
+    def step(self) -> Array:
+        """The way from the model's centre to the mean, within the bounds."""
+        return self.model.fields.clip(self.mean) - self.model.centre
+
+    def pull(self, vector: Array) -> Array:
+        gradient, precision = self.prior
+        return gradient + precision @ (vector - self._anchor)
+
+    def penalty(self, vector: Array) -> float:
+        """Return that of the normal prior, up to a constant."""
+        return float((vector - self._anchor) @ (self.prior[0] + self.pull(vector))) / 2
+
+    def length(self, step: Array) -> float:
+        """Return a step's squared length in standard errors."""
+        curved = self.clarity * self.model.curvature.product(step[None])[0] + self.prior[1] @ step
+        return float(step @ curved)
+
+    @cached_property
+    def score(self) -> float:
+        """Minus twice the logarithm of the evidence, up to a constant."""
+        cost = sum(
+            b.penalty.cost(b.value, b.weight)
+            for b in self.beliefs.values()
+            if not isinstance(b.penalty, Normal)
+        )
+        return self.clarity * self.model.chi_square(self.mean) + 2 * cost + PRICE * self.freedom
+
+    @cached_property
+    def precision(self) -> Matrix:
+        """The prior's, for the bands. Bounds are left out, since the truth need not lie on one."""
+        return _block_diagonal(
+            [b.penalty.precision(b.value, b.weight) for b in self.beliefs.values()]
+        )
+
+    def factor(self) -> Factor:
+        return self.model.curvature.factor(self.precision / self.clarity)
+
+    def draw(self) -> Array:
+        return self.factor().draw() / math.sqrt(self.clarity)
+
+    def draws(self, white: Array) -> Array:
+        return self.factor().draws(white) / math.sqrt(self.clarity)
+
+
+def _block_diagonal(blocks: "tuple[Matrix, ...] | list[Matrix]") -> Matrix:
+    """Return what `sparse.block_diag` does, ten times as fast for a few small blocks."""
+    blocks = [block.tocsr() for block in blocks]
+    sizes = np.cumsum([0, *(block.shape[0] for block in blocks)])
+    counts = np.cumsum([0, *(block.nnz for block in blocks)])
+    data = np.concatenate([block.data for block in blocks])
+    indices = np.concatenate([block.indices + sizes[n] for n, block in enumerate(blocks)])
+    starts = np.hstack([0, *(block.indptr[1:] + counts[n] for n, block in enumerate(blocks))])
+    return sparse.csr_array((data, indices, starts), (sizes[-1], sizes[-1]))
+
+
+def _first_belief(model: LinearModel, field: Field, penalty: Penalty, value: Array) -> Belief:
+    """Return a belief that is as stiff as the data are from cell to cell."""
+    weight = penalty.least_weight
+    if not isinstance(penalty, Normal):
+        seen = model.curvature.diagonal[model.fields.parts[field.name]].mean()
+        trial = weight or 1.0
+        weight += (
+            trial * seen / (penalty.model(field.start.ravel(), trial)[1].diagonal().mean() or 1)
+        )
+    return Belief(penalty, weight, value)
+
+
+def _walls(model: LinearModel, vector: Array) -> tuple[Array, Array]:
+    """Return the nearest vector within the bounds, and a stiffness wherever that differs."""
+    inside = model.fields.clip(vector)
+    diagonal = model.curvature.diagonal
+    typical = [np.full_like(diagonal[p], diagonal[p].mean()) for p in model.fields.parts.values()]
+    is_outside = abs(vector - inside) > 1e-12 * abs(vector)
+    return inside, _WALL * np.concatenate(typical) * is_outside
+
+
+def _with_given_weights(old: Posterior) -> Posterior:
+    beliefs = dict(old.beliefs)
+    for field in old.model.fields:
+        if field.given_weight is not None:
+            weight = field.given_weight * old.model.unit * old.clarity
+            beliefs[field.name] = beliefs[field.name]._replace(weight=weight)
+    return replace(old, beliefs=beliefs)
+
+
+def _round(old: Posterior, fits_noise: bool, probes: int | None) -> Posterior:
+    """Solve for the mean, and then update the weights and perhaps the noise's size.
+
+    Unless `probes` is None, the Hessian is learned along the step and so many posterior draws.
+    """
+    model = old.model
+    inside, walls = _walls(model, old.mean)
+    precision = old.prior[1] / old.clarity
+    factor = model.curvature.factor(
+        precision + sparse.diags_array(walls) if walls.any() else precision
+    )
+    slope = model.gradient + old.pull(model.centre) / old.clarity + walls * (model.centre - inside)
+    step = -factor.solve(slope[None])[0]
+    mean = model.centre + step
+    freedom = factor.freedom(_TRACE_PROBES)
+    if model.curvature.is_learned and probes is not None:
+        model.curvature.learn(
+            np.vstack([step, factor.draws(factor.probes(_TRACE_PROBES))[:probes]])
+        )
+    freedoms = {name: float(freedom[part].sum()) for name, part in model.fields.parts.items()}
+    beliefs = {}
+    for field in model.fields:
+        part = model.fields.parts[field.name]
+        penalty, weight, _ = old.beliefs[field.name]
+        decided = max(freedoms[field.name] - field.levels, 0.0)
+        beliefs[field.name] = Belief(
+            penalty, penalty.next_weight(mean[part], weight, decided), mean[part]
+        )
+    clarity = old.clarity
+    if fits_noise:
+        spare = max(1 - freedom.sum() / model.count, 1 / model.count)
+        clarity = (spare * model.expected + model.rounding) / (
+            model.chi_square(mean) + model.rounding
+        )
+    return _with_given_weights(
+        Posterior(model, beliefs, mean, min(clarity, _MOST_CLARITY), freedoms)
+    )
+
+
+def _is_settled(old: Posterior, new: Posterior) -> bool:
+    """Return whether the mean moved by a tenth of its uncertainty or of the step, at the most."""
+    reach = new.freedom + new.length(new.mean - new.model.centre)
+    changes = [
+        abs(math.log(belief.weight / old.beliefs[name].weight))
+        for name, belief in new.beliefs.items()
+        if not isinstance(belief.penalty, Normal)
+    ]
+    return new.length(new.mean - old.mean) < 0.01 * reach and max(changes, default=0) < 0.2
+
+
+def _settled(posterior: Posterior) -> Posterior:
+    posterior = _with_given_weights(posterior)
+    for _ in range(_MOST_ROUNDS):
+        old, posterior = posterior, _round(posterior, True, _LEARNED_PROBES)
+        if _is_settled(old, posterior):
+            break
+    return posterior
+
+
+def _challenger(best: Posterior, name: str, belief: Belief) -> Posterior:
+    """Return the posterior under another belief in one field, or as much of it as shows it to lose."""
+    posterior = _with_given_weights(replace(best, beliefs=best.beliefs | {name: belief}))
+    score = math.inf
+    for count in range(_MOST_ROUNDS):
+        old, posterior = posterior, _round(posterior, False, None if count % 3 else 0)
+        is_hopeless = posterior.score - best.score > _HOPELESS + (_MOST_ROUNDS - count) * (
+            score - posterior.score
+        )
+        if is_hopeless or _is_settled(old, posterior):
+            break
+        score = posterior.score
+    return posterior
+
+
+def infer(model: LinearModel, earlier: Posterior | None) -> Posterior:
+    """Return the posterior under the likeliest penalties, starting from an earlier one's beliefs."""
+    fields = model.fields
+    known: dict[tuple[str, Penalty], Belief] = {}
+    if earlier:
+        beliefs = earlier.beliefs
+        known = {
+            (name, other.beliefs[name].penalty): other.beliefs[name]
+            for name, other in earlier.others
+        }
+    else:
+        beliefs = {
+            f.name: _first_belief(model, f, f.penalties[0], model.centre[fields.parts[f.name]])
+            for f in fields
+        }
+    best = _settled(Posterior(model, beliefs, earlier.mean if earlier else model.centre))
+    others = []
+    for field in fields:
+        trials = [best]
+        for penalty in field.penalties:
+            if penalty is not best.beliefs[field.name].penalty:
+                belief = known.get((field.name, penalty)) or _first_belief(
+                    model, field, penalty, best.beliefs[field.name].value
+                )
+                trials.append(_challenger(best, field.name, belief))
+        if len(trials) > 1:
+            # Another penalty must win by a clear point, or two could take turns for ever.
+            winner = min(trials, key=lambda trial: trial.score + PRICE * (trial is not best))
+            others += [(field.name, trial) for trial in trials if trial is not winner]
+            best = winner if winner is best else _settled(winner)
+    return replace(best, others=tuple(others))

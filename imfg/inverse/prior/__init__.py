@@ -1,0 +1,1 @@
+"""What is assumed of the fields before any data are seen."""

@@ -1,0 +1,166 @@
+"""All that is estimated, laid out as one vector."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from imfg.grid import Array, Grid
+from imfg.inverse.constraints import Constraints, scaled_constraints
+from imfg.inverse.prior.penalties import Normal, Penalty, penalty_named
+from imfg.inverse.problem import InverseProblem
+from imfg.linalg.field_factor import Layout
+from imfg.model.game import Game
+from imfg.model.parameter import Parameter
+from imfg.stencils import Matrix
+from imfg.support.settings import Settings
+
+# The first serves until the data prefer another.
+_AUTOMATIC = ("smoothness-2", "smoothness", "edges", "levelled")
+_FOR_KERNELS = ("smoothness-4", "smoothness-2")  # the crowd hides their short waves, and any edge
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One part of the vector. It is a parameter of the game, or a flaw of the sensor, or both."""
+
+    name: str
+    start: Array  # (entry, *cells), or a few numbers
+    penalties: Sequence[Penalty]  # for the data to choose from
+    parameter: Parameter | None = None
+    is_free: Any = True
+    clip: Callable[[Array], Array] = np.asarray
+    levels: int = 0  # how many constants the data decide, and no penalty feels
+    given_weight: float | None = None  # against half the squared L2 misfit
+    observation: int | None = None  # the only one that it belongs to, if not to all
+    relative_to: str | None = None  # a logarithm, whose quantity this field grows in proportion to
+
+    @property
+    def is_map(self) -> bool:
+        return self.parameter is not None and self.parameter.is_local and self.start.ndim > 1
+
+
+class _Layout(Layout):
+    @property
+    def is_wide(self) -> bool:
+        """With many right sides at once, a dissected factor is the faster from 24 cells a side."""
+        return (
+            len(self.cells) == 2 and min(self.cells) >= 24 and self.is_local and self.is_free.any()
+        )
+
+
+class Fields:
+    """The fields, one after another."""
+
+    def __init__(self, grid: Grid, fields: Sequence[Field]) -> None:
+        self.grid = grid
+        self._fields = {field.name: field for field in fields}
+        ends = np.cumsum([0, *(field.start.size for field in fields)])
+        self.parts = {field.name: slice(ends[n], ends[n + 1]) for n, field in enumerate(fields)}
+        self.start = np.concatenate([field.start.ravel() for field in fields])
+        self.is_free = np.hstack(
+            [np.broadcast_to(f.is_free, f.start.shape).ravel() for f in fields]
+        )
+
+    def __iter__(self) -> Iterator[Field]:
+        return iter(self._fields.values())
+
+    def __getitem__(self, name: str) -> Field:
+        return self._fields[name]
+
+    def value(self, name: str, vector: Array) -> Array:
+        return vector[self.parts[name]].reshape(self[name].start.shape)
+
+    def clip(self, vector: Array) -> Array:
+        clipped = [field.clip(self.value(field.name, vector)).ravel() for field in self]
+        return np.where(self.is_free, np.concatenate(clipped), self.start)
+
+    def scales(self, vector: Array) -> Array:
+        """Return what each value is multiplied by before it goes into a game."""
+        scales = np.ones_like(vector)
+        for field in self:
+            if field.relative_to:
+                growth = (vector - self.start)[self.parts[field.relative_to]]
+                scales[self.parts[field.name]] = np.exp(growth)
+        return scales
+
+    def scaling_derivative(self, vector: Array) -> Matrix:
+        """Return the derivative of scales · vector."""
+        scales = self.scales(vector)
+        matrix = sparse.diags_array(scales, format="csr")
+        for field in self:
+            if field.relative_to:
+                rows = np.arange(len(vector))[self.parts[field.name]]
+                columns = np.full_like(rows, self.parts[field.relative_to].start)
+                matrix += sparse.csr_array(((scales * vector)[rows], (rows, columns)), matrix.shape)
+        return matrix
+
+    def of_game(self, observation: int) -> dict[str, Parameter]:
+        """Return the parameters of one observation's game, by their fields' names."""
+        return {
+            field.name: field.parameter
+            for field in self
+            if field.parameter and field.observation in (None, observation)
+        }
+
+    def installed(self, games: Sequence[Game], vector: Array) -> list[Game]:
+        scaled = self.scales(vector) * vector
+        games = list(games)
+        for observation in range(len(games)):
+            for name, parameter in self.of_game(observation).items():
+                games[observation] = parameter.install(games[observation], self.value(name, scaled))
+        return games
+
+    def layout(self, is_coupled: bool) -> Layout:
+        """Return where the values lie, from which a `FieldFactor` takes its order."""
+        sizes = tuple(field.start.size for field in self)
+        is_local = all(field.is_map or field.start.ndim == 1 for field in self)
+        return _Layout(self.grid.cells, sizes, self.is_free, is_coupled, self.grid.wraps, is_local)
+
+
+def _scale(constraints: Constraints, game: Game) -> float:
+    """Return a variation at which the field would rival the game's other costs."""
+    parameter = constraints.parameter
+    if parameter.sets_cost_scale:
+        return float(abs(constraints.start).max())
+    if not parameter.gauge and parameter.name == "metric_factor":
+        return float(abs(game.whole_metric).max() or 1.0) / max(map(abs, game.direction))
+    at_one_time = np.count_nonzero(parameter.acts_at(game)) == 1
+    cost = game.cost_scale * (game.grid.duration if at_one_time else 1.0)
+    return (
+        cost if parameter.name != "kernel" else cost / (game.mean_density * np.prod(game.grid.size))
+    )
+
+
+def _sought_field(constraints: Constraints, game: Game, settings: Settings) -> Field:
+    parameter = constraints.parameter
+    start = constraints.start
+    is_chosen = settings["weight"] == "auto"
+    automatic = _FOR_KERNELS if parameter.is_even else _AUTOMATIC
+    names = automatic if settings["regularizer"] == "auto" else [settings["regularizer"]]
+    penalties: list[Penalty] = [Normal()]
+    if start.ndim > 1 and settings["weight"] != 0:
+        support = parameter.support(game.grid)
+        scale = _scale(constraints, game)
+        penalties = [penalty_named(name, support, len(start), scale, is_chosen) for name in names]
+    has_levels = not (parameter.gauge or constraints.is_known.any())
+    return Field(
+        parameter.name,
+        start,
+        penalties,
+        parameter,
+        ~constraints.is_known,
+        constraints.clip,
+        levels=len(start) if has_levels else 0,
+        given_weight=None if is_chosen or isinstance(penalties[0], Normal) else settings["weight"],
+    )
+
+
+def sought_fields(problem: InverseProblem, settings: Settings) -> list[Field]:
+    """Return the fields that the user asked for."""
+    return [
+        _sought_field(constraints, problem.games[0], settings)
+        for constraints in scaled_constraints(problem, settings)
+    ]

@@ -1,0 +1,63 @@
+"""Maps as sums of their longest waves, for data that join them too closely to be learned apart.
+
+Tracks give the obstacle plus γ log ρ far more exactly than either, over hundreds of waves. No sparse
+surrogate holds that, so their Hessian is formed, and the number of values has to stay small.
+"""
+
+import itertools
+from functools import reduce
+
+import numpy as np
+from scipy import fft, linalg
+
+from imfg.grid import Array, Grid
+from imfg.inverse.prior.fields import Field, Fields
+from imfg.stencils import Matrix
+
+_WAVES = 800  # of all maps together; a factor of their Hessian takes a hundredth of a second
+
+
+class Basis:
+    """Orthonormal rows B, in a block for each field."""
+
+    def __init__(self, blocks: list[Array]) -> None:
+        self._blocks = blocks
+        self.rows = linalg.block_diag(*blocks)
+
+    def project(self, matrix: Matrix) -> Array:
+        """Return B R Bᵀ for a matrix R that does not join the fields."""
+        ends = np.cumsum([0, *(block.shape[1] for block in self._blocks)])
+        parts = [slice(*pair) for pair in itertools.pairwise(ends)]
+        pairs = zip(self._blocks, parts, strict=True)
+        return linalg.block_diag(*(block @ (matrix[part, part] @ block.T) for block, part in pairs))
+
+
+def _cosines(grid: Grid, count: int) -> Array:
+    along_axes = [fft.dct(np.eye(n), norm="ortho", axis=0) for n in grid.cells]
+    numbers = [(np.arange(n) / size) ** 2 for n, size in zip(grid.cells, grid.size, strict=True)]
+    longest = np.argsort(reduce(np.add.outer, numbers), axis=None, kind="stable")[:count]
+    indices = zip(*np.unravel_index(longest, grid.cells), strict=True)
+    waves = [
+        reduce(np.multiply.outer, map(np.ndarray.__getitem__, along_axes, index))
+        for index in indices
+    ]
+    return np.reshape(waves, (len(longest), -1))
+
+
+def _share(field: Field) -> int:
+    """A sought map gets twice the waves of one that is only in the way."""
+    return field.is_map * (2 if field.observation is None else 1)
+
+
+def longest_waves(fields: Fields) -> Basis:
+    """Return the basis. Each wave is zero where its field is known."""
+    total = sum(map(_share, fields))
+    blocks = []
+    for field in fields:
+        is_free = fields.is_free[fields.parts[field.name]]
+        if field.is_map:
+            rows = _cosines(fields.grid, _WAVES * _share(field) // total)
+            blocks.append(rows if is_free.all() else linalg.orth((rows * is_free).T, 1e-3).T)
+        else:
+            blocks.append(np.eye(len(is_free))[is_free])
+    return Basis(blocks)
