@@ -102,13 +102,13 @@ class _Misfit:
         value = 0.0
         slopes = np.zeros_like(prediction)
         for channel in self._channels:
-            errors = channel.read(prediction).reshape(len(equilibria), -1)
-            errors = errors - channel.observed.reshape(errors.shape)
+            errors = channel.read(prediction) - channel.observed.ravel()
+            by_crowd = errors.reshape(len(equilibria), -1)
             volume = problem.grid.cell_volume
             if channel.name == "value":  # it is seen at one time, and up to a constant
-                errors -= np.nanmean(errors, axis=1, keepdims=True)
+                by_crowd -= np.nanmean(by_crowd, axis=1, keepdims=True)
                 volume = problem.grid.cell_area
-            errors = np.nan_to_num(errors).ravel()
+            errors = np.nan_to_num(by_crowd).ravel()
             value += volume * float(errors @ errors) / 2
             slopes += volume * errors @ channel.jacobian(prediction)
         of_flows = slopes.reshape(len(equilibria), -1)[:, problem.grid.is_wall.size :]

@@ -51,7 +51,7 @@ def invert(
     and "diffusion"; "both" is the first two.
 
     If the observation holds that field, it is taken as the truth: the result then reports its
-    `relative_error`, and the solver does not see it. docs/usage.md lists the settings.
+    `relative_error`, and the solver does not see it. The manual's reference lists the settings.
     """
     run = Run(threads, method if progress else None)
     return run_inversion(observation, unknown, method, settings, run, interaction=interaction)

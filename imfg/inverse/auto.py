@@ -27,7 +27,7 @@ def _objection_to_data(problem: InverseProblem) -> str | None:
         return "the density comes from counting people"
     for unknown in problem.unknowns:
         if not unknown.is_local:
-            return f"the {unknown.name} is not a field on the cells, and the data's errors add up in it"
+            return f"the {unknown.name} is no field on the cells, so the data's errors add up in it"
     return None
 
 

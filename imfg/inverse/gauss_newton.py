@@ -81,9 +81,8 @@ def _damped_step(
 
     old = linear.estimate
     noise = linear.weighting.relative_noise / math.sqrt(posterior.clarity)
-    accuracy = max(
-        math.sqrt(tolerance) / 10 * min(noise, 1), _ROUNDING
-    )  # the gain is quadratic in it
+    # The gain is quadratic in the equilibria's error.
+    accuracy = max(math.sqrt(tolerance) / 10 * min(noise, 1), _ROUNDING)
     # The linear model holds only while the densities change by less than themselves.
     longest = 1 / max(old.relative_change(move), 1)
     for length in longest / 3.0 ** np.arange(_TRIES):

@@ -100,7 +100,7 @@ class Derivative:
 
     @property
     def of_initial(self) -> Matrix:
-        """The initial density's derivative. Whatever is added to it is carried on from the start."""
+        """This is the initial density's derivative. What is added to it is carried on in time."""
         blocks = [
             sparse.csr_array(
                 (self._cells, force.shape[1]) if carried is None else carried[: self._cells]

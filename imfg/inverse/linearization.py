@@ -15,7 +15,7 @@ from imfg.inverse.posterior.surrogate import surrogate
 from imfg.linalg.hessian_solver import ROUGH
 
 MOST_FORMED = 500  # values; past this, to learn the Hessian takes fewer solves than to form it
-_SURROGATE_PROBES = 8
+_SURROGATE_PROBES = 8  # one block of solves; the surrogate only preconditions
 _ACCURATE = 1e-3  # the tolerance of a solve on which the answer rests, and not only the way to it
 
 
@@ -45,7 +45,7 @@ class _CrowdDerivative:
 
 
 class Linearization(LinearModel):
-    """The linear model at one estimate. It is valid until the equilibria's solvers are used again."""
+    """The linear model at one estimate is valid until the equilibria's solvers are used again."""
 
     def __init__(self, estimate: Estimate, weighting: Weighting) -> None:
         model = estimate.model

@@ -33,7 +33,7 @@ class Fit:
 
 
 def _explained(fit: Fit, errors: Array, suffix: str = "") -> dict[str, float]:
-    """Return the shares of the density's variance, and of a motion's mean square, that are explained."""
+    """Return the explained shares of the density's variance, and of a motion's mean square."""
     likelihood = fit.linear.estimate.model.likelihood
     shares = {}
     for kind in ("density", "flux", "velocity"):
@@ -146,8 +146,8 @@ def _objection(fit: Fit, details: dict[str, Any]) -> str | None:
         )
     if details.get("velocity_explained", 1.0) < 0.5:
         return (
-            f"the game explains only {max(details['velocity_explained'], 0):.0%} of the mean square "
-            "of people's velocities. Most likely they have different goals, or wander"
+            f"the game explains only {max(details['velocity_explained'], 0):.0%} of the mean "
+            "square of people's velocities. Most likely they have different goals, or wander"
         )
     ratio = details.get("noise_dispersion", 0.0)
     if problem.smoothing is not None and not problem.tracks:
@@ -167,8 +167,8 @@ def _objection(fit: Fit, details: dict[str, Any]) -> str | None:
 def reported(fit: Fit, settings: Settings) -> Recovery:
     estimate = fit.linear.estimate
     problem = estimate.model.problem
-    details = _explained(fit, fit.first_errors, "_at_start") | _explained(fit, estimate.errors)
-    details |= _noise(fit) | _unstated(fit)
+    details: dict[str, Any] = _explained(fit, fit.first_errors, "_at_start")
+    details |= _explained(fit, estimate.errors) | _noise(fit) | _unstated(fit)
     if problem.tracks:
         details["jitter"] = jitter(problem)
     is_empty = _empty_cells(fit, settings["empty"])

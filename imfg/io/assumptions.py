@@ -18,7 +18,7 @@ _LEAST_TARGET = 1e-3  # of the mean density
 
 EXPLANATIONS = {
     "initial_density": "gaps in the initial density are filled from the nearest cell",
-    "target_density": "the crowd has to end as it was last seen",
+    "target_density": "where the crowd has to end is estimated with the field",
     "entropy_weight": "the entropy weight is estimated with the field",
     "unit": "nothing fixes the metric's scale, so the entropy weight is set to fix it",
 }

@@ -129,7 +129,7 @@ def _on_steps(
 
 
 def on_even_times(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
-    """Return the data on even steps from the start. Data that are on such steps stay as they are."""
+    """Return the data on even steps from the start. Data on such steps stay as they are."""
     times, middles = _times(data, "t"), _times(data, "t_mid")
     if "density" not in data or "t" not in data["density"].dims or not len(times):
         return data
@@ -183,7 +183,7 @@ def on_steps_of_game(data: xr.Dataset) -> xr.Dataset:
 
 
 def at_snapshot_times(crowd: xr.Dataset, observation: xr.Dataset) -> xr.Dataset:
-    """Return a crowd on the observation's steps, with each snapshot's node moved to its true time."""
+    """Return a crowd on the observation's steps, with each snapshot's node at its true time."""
     if "density_time" not in observation:
         return crowd
     nodes = crowd["t"].values

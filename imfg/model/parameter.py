@@ -32,7 +32,6 @@ class Parameter(ABC):
     is_linear: ClassVar[bool] = True  # whether the objective's gradient is linear in it
     is_even: ClassVar[bool] = False  # whether it is a function of an offset, and blind to its sign
     is_cost: ClassVar[bool] = True  # whether it grows with the unit of cost
-    is_rival: ClassVar[bool] = True  # whether the verdict tries a change of it, if it is not sought
     empties_cells: ClassVar[bool] = False  # whether an empty cell shows that it is high there
     sets_cost_scale: ClassVar[bool] = False  # whether the other costs are measured against it
 
@@ -160,7 +159,7 @@ class RelativeCost(Coefficient):
 class Number(Parameter):
     """A number is a field of `Game` that has one value, as an array of one entry."""
 
-    is_local = is_rival = False
+    is_local = False
 
     def dimensions(self, grid: Grid) -> tuple[str, ...]:
         return ()

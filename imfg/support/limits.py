@@ -16,7 +16,7 @@ MAX_STORED_VALUES = 8 * MAX_CENTRES  # in one file
 
 ROUTES_CELLS = 4096  # the most that `routes` fits; its uncertainty needs dense matrices
 NESTED_CELLS = 1500  # from here on, Newton's method starts on a grid that is half as fine
-WIDEST_BAND = 80  # cells on the shorter side; past this, a field's factor is dissected
+WIDEST_BAND = 23  # cells on the shorter side; past this, a field's factor is dissected
 
 # The rest are fitted from above to measured peaks, which tests/support/test_limits.py checks.
 # These are bytes for each cell and time step, unless they say otherwise.

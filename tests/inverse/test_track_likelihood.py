@@ -8,6 +8,7 @@ import imfg
 from benchmarks.agents import other_crowd
 from imfg.api.problem import inverse_problem
 from imfg.api.summary import describe
+from imfg.inverse.likelihood.tracks import track_channels
 from imfg.io.dataset import read_grid
 from tests.helpers.manual import jittered, readme_crowd, recovered_from_agents, seen_as_agents
 from tests.helpers.support import without_tracks
@@ -24,39 +25,24 @@ def crowd():
 
 
 @pytest.fixture(scope="module")
-def steps_and_flow(crowd):
-    seen = seen_as_agents(crowd, jittered(imfg.sample_agents(crowd, 12), 0.05))
-    problem = inverse_problem(seen, read_grid(seen), SOUGHT, None).with_background()
-    return Steps(problem.games[0], problem.tracks[0], 1), problem.observed[0]
+def velocity_and_prediction(crowd):
+    seen = seen_as_agents(crowd, imfg.sample_agents(crowd, 200))
+    problem = inverse_problem(seen, read_grid(seen), SOUGHT, None)
+    parts = [crowd[name].values for name in ("initial_density", "density", "flux_x", "flux_y")]
+    return track_channels(problem)[1], np.concatenate([part.ravel() for part in parts])
 
 
-def test_the_gradient_matches_finite_differences(steps_and_flow):
-    steps, flow = steps_and_flow
-    likelihood = TrackLikelihood([steps], flow[None])
-    change = 1e-7 * np.random.default_rng(0).normal(size=flow.shape)
-    (linear,) = likelihood.linearized(flow[None])
-    ahead, behind = (likelihood.loss((flow + sign * change)[None]) for sign in (1, -1))
-    assert linear.slopes @ (linear.jacobian @ change[:, None]) == pytest.approx(
-        (ahead - behind) / 2, rel=1e-4
-    )
+def test_the_true_crowd_reads_as_its_peoples_velocities(velocity_and_prediction):
+    channel, prediction = velocity_and_prediction
+    errors = channel.read(prediction) - channel.observed.ravel()
+    assert np.nanmean(errors**2) < 0.05**2 * np.nanmean(channel.observed**2)
 
 
-def test_the_whitening_undoes_the_covariance_of_sampled_jitter(crowd):
-    tracks, grid = imfg.sample_agents(crowd, 3), read_grid(crowd)
-    seen = seen_as_agents(crowd, tracks)
-    problem = inverse_problem(seen, grid, SOUGHT, None)
-    (game,), (clean,), generator = problem.games, problem.tracks, np.random.default_rng(0)
-
-    def velocities(size):
-        moved = clean.position + generator.normal(0, size, clean.position.shape)
-        return Steps(
-            game, type(clean)(clean.person, clean.time, moved, clean.is_joined), 1
-        ).velocity
-
-    errors = np.vstack([velocities(0.1) - velocities(0) for _ in range(500)]).T
-    white = _Whitening.of(Steps(game, clean, 1), 0.0, 0.1)(errors)
-    assert np.diagonal(np.corrcoef(errors), 1).min() < -0.4
-    np.testing.assert_allclose(np.cov(white), np.eye(len(white)), atol=0.17)
+def test_the_derivative_matches_finite_differences(velocity_and_prediction):
+    channel, prediction = velocity_and_prediction
+    change = 1e-6 * prediction * np.random.default_rng(0).normal(size=prediction.shape)
+    difference = (channel.read(prediction + change) - channel.read(prediction - change)) / 2
+    np.testing.assert_allclose(channel.jacobian(prediction) @ change, difference, atol=1e-12)
 
 
 @pytest.mark.slow

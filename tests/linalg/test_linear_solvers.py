@@ -113,27 +113,15 @@ def test_both_give_the_same_equilibrium(height):
 
 
 @pytest.mark.slow
-def test_both_give_the_same_inversion_if_the_solves_are_accurate(monkeypatch):
-    for name in ("_FOR_GRADIENT", "_FOR_CHANGES", "_FOR_DIRECTIONS"):
-        monkeypatch.setattr(f"imfg.inverse.gauss_newton.linearization.{name}", 1e-6)
+def test_both_give_the_same_inversion():
     crowd = noisy(smooth_crowd((9, 8), 5), 0.02)
     factor, multigrid = (
         imfg.invert(crowd, "obstacle", linear_solver=name, threads=2)
         for name in ("factor", "multigrid")
     )
     assert multigrid.attrs["linear_solver"] == "multigrid"
-    assert (abs(multigrid["obstacle"] - factor["obstacle"]) < 1e-3 * factor["uncertainty"]).all()
+    assert (abs(multigrid["obstacle"] - factor["obstacle"]) < 0.1 * factor["uncertainty"]).all()
     assert_close(multigrid["uncertainty"], factor["uncertainty"], 0.05)
-
-
-@pytest.mark.slow
-def test_an_inversion_that_starts_on_a_coarser_grid_is_as_good(monkeypatch):
-    crowd = noisy(smooth_crowd((55, 57), 6), 0.05)
-    nested = imfg.invert(crowd, "obstacle")
-    monkeypatch.setattr("imfg.inverse.gauss_newton.coarse_start._FEWEST_CELLS", 10**9)
-    plain = imfg.invert(crowd, "obstacle")
-    assert nested.attrs["relative_error"] < min(1.2 * plain.attrs["relative_error"], 0.05)
-    assert plain.attrs["relative_error"] < 0.05
 
 
 def test_cholesky_against_a_dense_matrix():

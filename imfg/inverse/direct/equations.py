@@ -22,7 +22,7 @@ _FAINT = 1e-9  # of the misfit's stiffness: a smoothness that only decides what 
 
 @dataclass(frozen=True)
 class Equations:
-    """The equations are matrix · vector + γ_I · entropy + rest = 0, in rows (observation, face, t)."""
+    """The equations are matrix · vector + γ_I · entropy + rest = 0, by (observation, face, t)."""
 
     problem: InverseProblem
     fields: Fields
@@ -53,8 +53,8 @@ class Equations:
         )
         if not is_used.any():
             raise InputError(
-                "direct needs density and flux at neighbouring cells and times, and these data have "
-                "none; use gauss-newton"
+                "direct needs density and flux at neighbouring cells and times, and these data "
+                "have none; use gauss-newton"
             )
         matrix = sparse.diags_array(1.0 * is_used) @ sparse.vstack(
             [part.matrix for part in parts], "csr"
@@ -82,7 +82,7 @@ class Equations:
 
     @cached_property
     def entropy_weight(self) -> float:
-        """γ_I as it was given, or else the best. The residual is affine in it, so two fits find that."""
+        """γ_I is as given, or else the best. Two fits find it, as the residual is affine in it."""
         guess = self.problem.games[0].entropy_weight
         if "entropy_weight" not in self.problem.assumed:
             return guess

@@ -34,7 +34,7 @@ _LONGEST_CORRELATION = 4.0
 
 
 def _sharing(residual: Array) -> float:
-    """Return how many equations count as one, for residuals (face, t) of first-order correlation."""
+    """Return how many equations count as one, if residuals (face, t) are autoregressive."""
     volume = 1.0
     for series in (residual, residual.T):
         correlation = max(np.sum(series[1:] * series[:-1]) / (np.sum(series**2) or 1.0), 0.0)

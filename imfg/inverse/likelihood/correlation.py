@@ -4,16 +4,16 @@ Each error is predicted from those in a small box before it, and what is left is
 a gap or a border the prediction uses whichever neighbours there are (Vecchia's approximation).
 """
 
-import itertools
 import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, sparse
 
-from imfg.grid import Array
+from imfg.grid import Array, Mask
 from imfg.stencils import Matrix
 
+_LONGEST_REACH = 3  # cells or steps; `slow_excess` answers for what reaches further
 _LARGEST_BOX = 27  # values: three along each of three axes, or four along each of two
 _MOST_WINDOWS = 20_000  # which give each correlation to 0.01
 _WINDOWS_PER_VALUE = 10  # the usual least for a regression
@@ -41,27 +41,24 @@ def _covariance(errors: Array, reach: tuple[int, ...]) -> Array | None:
 
 
 class Correlation:
-    """The box with the best Schwarz criterion, for errors (observation, t, *cells) with NaN gaps."""
+    """It takes the box with Schwarz's best score, for errors (observation, t, *cells) with gaps."""
 
     def __init__(self, errors: Array) -> None:
         count = int(np.isfinite(errors).sum())
         self._reach = (0,) * (errors.ndim - 1)
         self._covariance = np.ones((1, 1))
         best = 0.0
-        for length in itertools.count(1):
+        for length in range(1, _LONGEST_REACH + 1):
             improved = False
             for in_time, in_space in ((length, 0), (0, length), (length, length)):
                 reach = (in_time, *[in_space] * (errors.ndim - 2))
                 size = math.prod(n + 1 for n in reach)
-                covariance = (
-                    _covariance(errors, reach) if size <= _LARGEST_BOX and length < 4 else None
-                )
+                covariance = _covariance(errors, reach) if size <= _LARGEST_BOX else None
                 if covariance is None or not covariance[-1, -1]:
                     continue
                 left = 1 / (np.linalg.inv(covariance)[-1, -1] * covariance[-1, -1])
-                criterion = min(count, _MOST_WINDOWS) * math.log(left) + (size - 1) * math.log(
-                    count
-                )
+                price = (size - 1) * math.log(count)
+                criterion = min(count, _MOST_WINDOWS) * math.log(left) + price
                 if criterion < best:
                     best, improved = criterion, True
                     self._reach = reach
@@ -79,8 +76,8 @@ class Correlation:
             for n, step in zip(self._reach, steps, strict=True)
         ]
 
-    def whitening(self, is_seen: Array) -> Matrix:
-        """Return the matrix from errors to what their seen neighbours do not predict, scaled to 1."""
+    def whitening(self, is_seen: Mask) -> Matrix:
+        """Return the matrix from errors to what their seen neighbours leave, at variance 1."""
         size = len(self._covariance)
         if size == 1:
             return sparse.eye_array(is_seen.size, format="csr")

@@ -114,9 +114,8 @@ class Likelihood:
         """Return the errors' derivatives in the prediction, and in the sensor's own fields."""
         stacked = sparse.vstack([channel.jacobian(prediction) for channel in self.channels], "csr")
         in_prediction = sparse.diags_array(1 + self._gains @ vector) @ stacked
-        return in_prediction, sparse.diags_array(
-            self._read(prediction)
-        ) @ self._gains + self._offsets
+        in_gains = sparse.diags_array(self._read(prediction)) @ self._gains
+        return in_prediction, in_gains + self._offsets
 
     def _deviation(self, errors: Array, names: Sequence[str]) -> float:
         parts = [self.parts[name] for name in names]

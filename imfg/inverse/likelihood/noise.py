@@ -113,8 +113,8 @@ def counting_weights(channel: Channel, readings: Array, drawn: Array) -> Weights
 def fitted_weights(channel: Channel, errors: Array, drawn: Array, growths: list[Array]) -> Weights:
     """Return the weights under the likeliest noise.
 
-    `errors` are those of the posterior's mean. `drawn` are those of a draw from the posterior, which
-    hold the part of the noise that the mean has absorbed, so the law is fitted to them.
+    `errors` are those of the posterior's mean. `drawn` are those of a draw from the posterior.
+    They hold the part of the noise that the mean has absorbed, so the law is fitted to them.
     """
     shape = channel.observed.shape
     is_seen = channel.is_seen.ravel()

@@ -1,7 +1,7 @@
 """How data are read off a prediction.
 
 One observation's prediction is its initial density, its flow, and φ at the start if that is
-observed. A channel reads one kind of datum off the predictions of all observations, laid end to end.
+observed. A channel reads one kind of datum off all observations' predictions, laid end to end.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from imfg.grid import Array, Grid, Mask
+from imfg.grid import Array, Mask
 from imfg.inverse.problem import InverseProblem
 from imfg.resampling import interpolation
 from imfg.stencils import Matrix, stencil
@@ -33,6 +33,7 @@ class Channel:
     people: Array | None = None  # if a reading is a mean over people: over how many
 
     def _quotient(self, prediction: Array) -> tuple[Array, Array]:
+        assert self.density is not None
         carrying = np.maximum(self.density @ prediction, 0) + self.floor
         return self.numerator @ prediction / carrying, carrying
 
@@ -86,7 +87,7 @@ def for_all(problem: InverseProblem, matrix: Matrix, first: int = 0) -> Matrix:
 
 
 def _in_time(known: Array, times: Array) -> Array:
-    """Return the weights of linear interpolation, with a time on a node given to that node alone."""
+    """Return the weights of linear interpolation, which give a time on a node to it alone."""
     weights = interpolation([known], times[:, None]).toarray()
     return np.where(abs(weights) > 1e-9, weights, 0)
 
@@ -116,9 +117,7 @@ def _density_channel(problem: InverseProblem, with_ends: bool) -> Channel:
     exposure = None
     if problem.cloud_sizes is not None:
         space = tuple(range(2, observed.ndim))
-        totals = problem.cloud_sizes[:, 1 - with_ends :].reshape(
-            *observed.shape[:2], *[1] * grid.dimension
-        )
+        totals = np.expand_dims(problem.cloud_sizes[:, 1 - with_ends :], space)
         exposure = totals / np.nansum(observed, axis=space, keepdims=True)
     cells = sparse.eye_array(grid.is_wall.size)
     matrix = for_all(problem, _at_each_place(in_time, cells))
@@ -159,7 +158,7 @@ def _picking(problem: InverseProblem, name: str, observed: Array, first: int) ->
 
 def grid_channels(problem: InverseProblem, with_ends: bool = False) -> list[Channel]:
     """Return the channels of data on the grid. `with_ends` counts the given ends among the data."""
-    grid: Grid = problem.grid
+    grid = problem.grid
     cells = grid.is_wall.size
     parts = grid.split_all(np.where(grid.is_closed, np.nan, problem.observed))
     channels = []

@@ -1,4 +1,4 @@
-"""The law of one independent error: normal, or with heavier or lighter tails, and perhaps clipped."""
+"""The law of one independent error: normal or with other tails, and perhaps clipped."""
 
 import math
 from dataclasses import dataclass

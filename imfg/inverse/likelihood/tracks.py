@@ -1,12 +1,12 @@
 """The tracks of a closed crowd, as channels.
 
 Each person starts at a place drawn from the initial density, and then moves with the equilibrium's
-velocity. So the starts are Poisson counts, and a step from x to x′ in the time τ reads
+velocity. So the starts are Poisson counts, and a step from x₀ to x₁ in the time τ reads
 
-    (x′ − x) / τ = v(middle of the step) + noise.
+    (x₁ − x₀) / τ = v(middle of the step) + noise.
 
-The steps in each cell and time step are averaged, so the cost does not grow with the crowd. The noise
-of such a mean has a part that falls with the number of people, and a part that they share.
+The steps in each cell and time step are averaged, so the cost does not grow with the crowd. The
+noise of such a mean has a part that falls with the number of people, and a part that they share.
 """
 
 import math
@@ -109,7 +109,7 @@ def jitter(problem: InverseProblem) -> float:
 
 
 class _Steps:
-    """One crowd's steps, of about one time step each, and their means in each cell and time step."""
+    """One crowd's strides last about a time step each, and are averaged in each cell and step."""
 
     def __init__(self, tracks: Tracks, grid: Grid) -> None:
         strides = _strides(tracks, grid)
@@ -136,9 +136,8 @@ class _Steps:
         means = self._averaging @ interpolation(axes, self._middles.T)
         # Each face's number, and 0 on the outer walls, where nobody crosses.
         count = math.prod(grid.shapes[axis + 1])
-        numbers = grid.with_outer_faces(
-            np.arange(1, count + 1).reshape(grid.shapes[axis + 1]), axis
-        )
+        inner = np.arange(1.0, count + 1).reshape(grid.shapes[axis + 1])
+        numbers = grid.with_outer_faces(inner, axis).astype(int)
         return means @ sparse.eye_array(count + 1, count, k=-1, format="csr")[numbers.ravel()]
 
 
@@ -161,7 +160,7 @@ def track_channels(problem: InverseProblem) -> list[Channel]:
     """Return a channel for the starts, and one for the velocity along each axis."""
     grid = problem.grid
     crowds = [_Steps(tracks, grid) for tracks in problem.tracks or ()]
-    people = np.array([steps.people for steps in crowds])
+    people = np.array([steps.people for steps in crowds], float)
     floor = _THIN * problem.games[0].mean_density
     channels = [_start_channel(problem)]
     for axis, name in enumerate(grid.axis_names):

@@ -14,8 +14,9 @@ from imfg.support.solution import Evidence
 
 _EXACT_DRAWS = 16  # smoothed over some 25 cells, they give a deviation to 4%
 _CHEAP_DRAWS = 96  # they give a deviation to 7%
-_LEARNING_ROUNDS = 3
-_TEMPER = 2
+_LEARNING_ROUNDS = 3  # each is a step of conjugate gradients for every draw
+_TEMPER = 2  # a score only approximates the evidence, so half of a difference in it is believed
+_WEAK = 1e-2  # of the best cells' information, at which a band is ten times as wide as theirs
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Answer:
             return information == 0
         value = model.fields.value(self.name, self.vector)
         reach = np.ptp(value) if self.constraints.parameter.gauge else abs(value).max()
-        is_weak = information < 1e-2 * np.quantile(information, 0.9)
+        is_weak = information < _WEAK * np.quantile(information, 0.9)
         return (is_weak & (information * reach**2 < 1)) | (information == 0)
 
     @cached_property
@@ -94,7 +95,7 @@ class Answer:
         return changes
 
     def variation(self, fields: Array) -> float:
-        """Return the root of their summed variances over the measured cells. A number varies from 0."""
+        """Return the root of their summed variances over measured cells. Numbers vary from 0."""
         if self.value.ndim == 1:
             return float(np.linalg.norm(fields))
         pairs = zip(fields.swapaxes(0, 1), self.evidence == Evidence.MEASURED, strict=True)
@@ -137,8 +138,8 @@ class Answer:
         heights = self.value - self.value[is_measured].mean()
         variance += np.where(self.evidence == Evidence.LOWER_BOUND, heights**2, 0)
         faces = faces_of(self.posterior.model.fields.grid)
-        shares = faces.room_totals(is_measured) / is_measured.sum()
+        shares = faces.room_totals(is_measured.astype(float)) / is_measured.sum()
         if self.constraints.is_known.any():
-            shares = faces.room_totals(self.constraints.is_known) > 0
+            shares = faces.room_totals(self.constraints.is_known.astype(float)) > 0
         variance += (1 - shares) * np.mean(heights[is_measured] ** 2)
         return np.sqrt(variance)

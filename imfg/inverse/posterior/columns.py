@@ -19,7 +19,7 @@ GRID = "grid"  # the shapes of the grid's error, whose θ have the prior varianc
 FLAW = "flaw"  # a sensor's flaws at their typical size, with that variance too
 ESTIMATED = "estimated"  # numbers that were estimated apart from the fields
 
-_LEARNING_ROUNDS = 2
+_LEARNING_ROUNDS = 2  # each is a step of conjugate gradients for every column
 _FLAW_ODDS = 0.1  # most sensors have been corrected for their background
 # How large the grid's θ may be, with the odds of that against data from this very grid. They are
 # mostly near a half. But the fit may absorb nearly all that would show of them.

@@ -56,7 +56,9 @@ class Factor:
 
 
 class Curvature:
-    """H as a matrix, dense or sparse."""
+    """H is held as a matrix, dense or sparse."""
+
+    is_learned = False
 
     def __init__(self, matrix: Matrix, layout: Layout) -> None:
         self._matrix = matrix
@@ -70,9 +72,7 @@ class Curvature:
         return Factor(self._matrix, precision, self._layout)
 
     def learn(self, rows: Array) -> None:
-        """Make H exact along these rows."""
-
-    is_learned = False
+        """Make H exact along these rows. A matrix is so already."""
 
 
 class _ProjectedFactor(Factor):
@@ -91,7 +91,7 @@ class _ProjectedFactor(Factor):
 
 
 class ProjectedCurvature(Curvature):
-    """H as the matrix B H Bᵀ, for fields that change only along the rows of a basis B."""
+    """H is held as B H Bᵀ, for fields that change only along the rows of a basis B."""
 
     def __init__(self, matrix: Array, basis: Basis) -> None:
         size = len(matrix)
@@ -108,7 +108,7 @@ class ProjectedCurvature(Curvature):
 
 
 def _orthonormal(rows: Array, images: Array) -> Array:
-    """Return the mixtures of the rows that are orthonormal under the matrix that gave the images."""
+    """Return the mixtures of the rows that are orthonormal under the map to their images."""
     lengths = np.sqrt(abs(np.vecdot(rows, images)))
     units = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
     sizes, mixtures = np.linalg.eigh(units[:, None] * (rows @ images.T) * units)
@@ -148,7 +148,7 @@ class _CorrectedFactor(Factor):
 
 
 class LearnedCurvature(Curvature):
-    """H as the block BFGS update of a sparse surrogate M along the directions V:
+    """H is held as the block BFGS update of a sparse surrogate M along the directions V:
 
         H ≈ M − M V (Vᵀ M V)⁻¹ Vᵀ M + H V (Vᵀ H V)⁻¹ Vᵀ H.
 
@@ -177,7 +177,7 @@ class LearnedCurvature(Curvature):
 
     @cached_property
     def _update(self) -> tuple[Array, Array]:
-        """The rows U and their signs. Inexact solves show as asymmetry, below which nothing counts."""
+        """These are the rows U and their signs. Inexact solves show as asymmetry, a floor to H."""
         projected = self._directions @ self._images.T
         sizes, mixtures = np.linalg.eigh((projected + projected.T) / 2)
         errors = np.linalg.norm(mixtures.T @ (projected - projected.T), axis=1)

@@ -1,9 +1,8 @@
 """The posterior of a linear model, with each field's penalty and weight chosen from the data."""
 
-import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -22,8 +21,8 @@ from imfg.stencils import Matrix
 PRICE = 2.0
 _MOST_ROUNDS = 12  # the next linearization carries on from wherever these end
 VALUES_AT_ONCE = 2**22  # of a batch of changes; the solvers need several times its 34 MB
-_TRACE_PROBES = 8
-_LEARNED_PROBES = 3
+_TRACE_PROBES = 8  # they count a hundred degrees of freedom to 5%
+_LEARNED_DRAWS = 3  # of the posterior in each round; with the step they make a block of four solves
 _HOPELESS = 20.0  # in χ²; a penalty that loses by more has no weight in the bands either
 _WALL = 1e4  # a bound is this much stiffer than the data, so it is crossed by a share 1e-4
 _MOST_CLARITY = 1e4  # a larger fall of χ² is more than the rounding of its model can show
@@ -76,10 +75,8 @@ class Posterior:
     model: LinearModel
     beliefs: dict[str, Belief]
     mean: Array
+    freedoms: Mapping[str, float]  # how many directions of each field the data decide
     clarity: float = 1.0  # the noise's variance is this many times less than the model's unit
-    freedoms: Mapping[str, float] = dataclasses.field(
-        default_factory=dict
-    )  # what the data decide of each field
     others: tuple[tuple[str, "Posterior"], ...] = ()  # under each other penalty for some field
 
     @property
@@ -142,7 +139,7 @@ class Posterior:
         return self.factor().draws(white) / math.sqrt(self.clarity)
 
 
-def _block_diagonal(blocks: "tuple[Matrix, ...] | list[Matrix]") -> Matrix:
+def _block_diagonal(blocks: Sequence[Matrix]) -> Matrix:
     """Return what `sparse.block_diag` does, ten times as fast for a few small blocks."""
     blocks = [block.tocsr() for block in blocks]
     sizes = np.cumsum([0, *(block.shape[0] for block in blocks)])
@@ -159,9 +156,8 @@ def _first_belief(model: LinearModel, field: Field, penalty: Penalty, value: Arr
     if not isinstance(penalty, Normal):
         seen = model.curvature.diagonal[model.fields.parts[field.name]].mean()
         trial = weight or 1.0
-        weight += (
-            trial * seen / (penalty.model(field.start.ravel(), trial)[1].diagonal().mean() or 1)
-        )
+        stiffness = penalty.model(field.start.ravel(), trial)[1].diagonal().mean()
+        weight += trial * seen / (stiffness or 1)
     return Belief(penalty, weight, value)
 
 
@@ -183,25 +179,24 @@ def _with_given_weights(old: Posterior) -> Posterior:
     return replace(old, beliefs=beliefs)
 
 
-def _round(old: Posterior, fits_noise: bool, probes: int | None) -> Posterior:
+def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
     """Solve for the mean, and then update the weights and perhaps the noise's size.
 
-    Unless `probes` is None, the Hessian is learned along the step and so many posterior draws.
+    The Hessian is learned along `learned` directions: the step, and then posterior draws.
     """
     model = old.model
     inside, walls = _walls(model, old.mean)
     precision = old.prior[1] / old.clarity
-    factor = model.curvature.factor(
-        precision + sparse.diags_array(walls) if walls.any() else precision
-    )
+    if walls.any():
+        precision = precision + sparse.diags_array(walls)
+    factor = model.curvature.factor(precision)
     slope = model.gradient + old.pull(model.centre) / old.clarity + walls * (model.centre - inside)
     step = -factor.solve(slope[None])[0]
     mean = model.centre + step
     freedom = factor.freedom(_TRACE_PROBES)
-    if model.curvature.is_learned and probes is not None:
-        model.curvature.learn(
-            np.vstack([step, factor.draws(factor.probes(_TRACE_PROBES))[:probes]])
-        )
+    if model.curvature.is_learned and learned:
+        draws = factor.draws(factor.probes(_TRACE_PROBES))
+        model.curvature.learn(np.vstack([step, draws])[:learned])
     freedoms = {name: float(freedom[part].sum()) for name, part in model.fields.parts.items()}
     beliefs = {}
     for field in model.fields:
@@ -217,9 +212,8 @@ def _round(old: Posterior, fits_noise: bool, probes: int | None) -> Posterior:
         clarity = (spare * model.expected + model.rounding) / (
             model.chi_square(mean) + model.rounding
         )
-    return _with_given_weights(
-        Posterior(model, beliefs, mean, min(clarity, _MOST_CLARITY), freedoms)
-    )
+    clarity = min(clarity, _MOST_CLARITY)
+    return _with_given_weights(Posterior(model, beliefs, mean, freedoms, clarity))
 
 
 def _is_settled(old: Posterior, new: Posterior) -> bool:
@@ -236,29 +230,27 @@ def _is_settled(old: Posterior, new: Posterior) -> bool:
 def _settled(posterior: Posterior) -> Posterior:
     posterior = _with_given_weights(posterior)
     for _ in range(_MOST_ROUNDS):
-        old, posterior = posterior, _round(posterior, True, _LEARNED_PROBES)
+        old, posterior = posterior, _round(posterior, True, 1 + _LEARNED_DRAWS)
         if _is_settled(old, posterior):
             break
     return posterior
 
 
 def _challenger(best: Posterior, name: str, belief: Belief) -> Posterior:
-    """Return the posterior under another belief in one field, or as much of it as shows it to lose."""
+    """Return the posterior under another belief in one field, stopping once it is sure to lose."""
     posterior = _with_given_weights(replace(best, beliefs=best.beliefs | {name: belief}))
     score = math.inf
     for count in range(_MOST_ROUNDS):
-        old, posterior = posterior, _round(posterior, False, None if count % 3 else 0)
-        is_hopeless = posterior.score - best.score > _HOPELESS + (_MOST_ROUNDS - count) * (
-            score - posterior.score
-        )
-        if is_hopeless or _is_settled(old, posterior):
+        old, posterior = posterior, _round(posterior, False, learned=int(count % 3 == 0))
+        gain_to_come = (_MOST_ROUNDS - count) * (score - posterior.score)
+        if posterior.score - gain_to_come > best.score + _HOPELESS or _is_settled(old, posterior):
             break
         score = posterior.score
     return posterior
 
 
 def infer(model: LinearModel, earlier: Posterior | None) -> Posterior:
-    """Return the posterior under the likeliest penalties, starting from an earlier one's beliefs."""
+    """Return the posterior under the likeliest penalties, starting from an earlier one."""
     fields = model.fields
     known: dict[tuple[str, Penalty], Belief] = {}
     if earlier:
@@ -272,7 +264,7 @@ def infer(model: LinearModel, earlier: Posterior | None) -> Posterior:
             f.name: _first_belief(model, f, f.penalties[0], model.centre[fields.parts[f.name]])
             for f in fields
         }
-    best = _settled(Posterior(model, beliefs, earlier.mean if earlier else model.centre))
+    best = _settled(Posterior(model, beliefs, earlier.mean if earlier else model.centre, {}))
     others = []
     for field in fields:
         trials = [best]

@@ -16,7 +16,7 @@ from imfg.inverse.prior.fields import Fields
 from imfg.stencils import Matrix, product_of_axes
 
 _DEGREE = 2  # of the filter along each axis, so that it is no wider than the usual penalty
-_FITTING_ROUNDS = 30
+_FITTING_ROUNDS = 30  # of a multiplicative update, which costs next to nothing
 # A table acts everywhere at once, and the crowd responds to few of its waves. Those are learned.
 _OF_A_TABLE = 1e-6
 _TINY = 1e-300
@@ -27,12 +27,8 @@ def _filters(cells: tuple[int, ...]) -> tuple[list[Matrix], Array]:
     """Return the products of sin² and cos² of half a wave's angle, as matrices and as spectra."""
     by_axis = []
     for count in cells:
-        rough = (
-            sparse.csr_array(
-                sparse.csgraph.laplacian(sparse.eye_array(count, k=1), symmetrized=True)
-            )
-            / 4
-        )
+        neighbours = sparse.eye_array(count, k=1)
+        rough = sparse.csr_array(sparse.csgraph.laplacian(neighbours, symmetrized=True)) / 4
         smooth = sparse.eye_array(count) - rough
         sines = np.sin(np.pi * np.arange(count) / (2 * count)) ** 2
         powers = [(n, _DEGREE - n) for n in range(_DEGREE + 1)]

@@ -1,4 +1,4 @@
-"""The one test of the model: would freeing a part of the game that was stated raise the evidence?"""
+"""The one test of the model asks whether freeing a stated part of the game raises the evidence."""
 
 import math
 from collections.abc import Callable

@@ -1,5 +1,6 @@
 """All that is estimated, laid out as one vector."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,8 @@ from imfg.inverse.problem import InverseProblem
 from imfg.linalg.field_factor import Layout
 from imfg.model.game import Game
 from imfg.model.parameter import Parameter
+from imfg.model.terms.kernel import Kernel
+from imfg.model.terms.kinetic import METRIC_FACTOR
 from imfg.stencils import Matrix
 from imfg.support.settings import Settings
 
@@ -40,15 +43,6 @@ class Field:
     @property
     def is_map(self) -> bool:
         return self.parameter is not None and self.parameter.is_local and self.start.ndim > 1
-
-
-class _Layout(Layout):
-    @property
-    def is_wide(self) -> bool:
-        """With many right sides at once, a dissected factor is the faster from 24 cells a side."""
-        return (
-            len(self.cells) == 2 and min(self.cells) >= 24 and self.is_local and self.is_free.any()
-        )
 
 
 class Fields:
@@ -117,7 +111,7 @@ class Fields:
         """Return where the values lie, from which a `FieldFactor` takes its order."""
         sizes = tuple(field.start.size for field in self)
         is_local = all(field.is_map or field.start.ndim == 1 for field in self)
-        return _Layout(self.grid.cells, sizes, self.is_free, is_coupled, self.grid.wraps, is_local)
+        return Layout(self.grid.cells, sizes, self.is_free, is_coupled, self.grid.wraps, is_local)
 
 
 def _scale(constraints: Constraints, game: Game) -> float:
@@ -125,13 +119,12 @@ def _scale(constraints: Constraints, game: Game) -> float:
     parameter = constraints.parameter
     if parameter.sets_cost_scale:
         return float(abs(constraints.start).max())
-    if not parameter.gauge and parameter.name == "metric_factor":
+    if parameter is METRIC_FACTOR:
         return float(abs(game.whole_metric).max() or 1.0) / max(map(abs, game.direction))
-    at_one_time = np.count_nonzero(parameter.acts_at(game)) == 1
-    cost = game.cost_scale * (game.grid.duration if at_one_time else 1.0)
-    return (
-        cost if parameter.name != "kernel" else cost / (game.mean_density * np.prod(game.grid.size))
-    )
+    if isinstance(parameter, Kernel):  # it is a cost for each unit of mass
+        return game.cost_scale / (game.mean_density * math.prod(game.grid.size))
+    is_paid_once = np.count_nonzero(parameter.acts_at(game)) == 1
+    return game.cost_scale * (game.grid.duration if is_paid_once else 1.0)
 
 
 def _sought_field(constraints: Constraints, game: Game, settings: Settings) -> Field:

@@ -17,8 +17,8 @@ from imfg.stencils import Matrix, stencil
 # Total variation is rounded off for jumps below this share of the field's range. That is less than
 # a picture shows, and reweighting converges ever more slowly below it.
 _ROUNDING = 3e-3
-# A nuisance stays switched off unless it gains this much χ², beside 1 for each of its values. By the
-# evidence alone, a third of all sound sensors would be corrected for nothing.
+# A nuisance stays switched off unless it gains this much χ², beside 1 for each of its values. By
+# the evidence alone, a third of all sound sensors would be corrected for nothing.
 _DOUBT = 8.0
 _OFF = 1e8  # times its least weight: it then moves a ten-thousandth as far as it could
 
@@ -218,7 +218,7 @@ class Normal(Penalty):
 
 
 class Nuisance(Normal):
-    """A sensor's flaw is mostly absent, so its variance is what the data show, which may be none."""
+    """A sensor's flaw is mostly absent, so its variance is what the data show, maybe none."""
 
     def next_weight(self, value: Array, weight: float, freedom: float) -> float:
         """Return the fixed point of λ ← doubt · freedom / |ξ|², if all values are seen alike."""

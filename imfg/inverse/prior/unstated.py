@@ -70,18 +70,19 @@ SQUARED_DIFFUSION = _SquaredDiffusion("squared_diffusion")
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Background(Number):
-    """A constant that the sensor added to every density, and so to these ends too."""
+class _Background(Parameter):
+    """The sensor added this constant to every density, and so to these ends too."""
 
     ends: tuple[Parameter, ...]
+    is_local = False
+
+    def value_in(self, game: Game) -> Array:
+        return np.zeros(1)  # the game's own ends are free of it
 
     def install(self, game: Game, value: Array) -> Game:
         for end in self.ends:
             game = end.install(game, end.value_in(game) - value.item())
         return game
-
-    def local_force(self, game: Game, state: State) -> Array:
-        raise NotImplementedError
 
     def _summed(self, matrices: list[Matrix]) -> Matrix | None:
         columns = [matrix.sum(axis=1) for matrix in matrices if matrix is not None]
@@ -169,16 +170,27 @@ def _entropy_weight(game: Game) -> Field:
 
 
 def _diffusion(game: Game) -> Field:
-    """Its prior reaches to five times the usual guess, and its bound is a hundredth of that guess."""
+    """Its prior reaches to five times the usual guess, and its bound is a hundredth of that."""
     guess = DIFFUSION.first_guess(game) ** 2
     penalties = [Normal(25 * guess.item())]
     bounded = partial(np.maximum, 1e-4 * guess)
     return Field(SQUARED_DIFFUSION.name, guess, penalties, SQUARED_DIFFUSION, clip=bounded)
 
 
+def _with_open_quadrature(game: Game) -> Game:
+    return _GameOfOpenQuadrature(**{one.name: getattr(game, one.name) for one in fields(game)})
+
+
+def _last_weight() -> Field:
+    """It lies between the two quadratures' weights, 0 and ½."""
+    between = [Normal(0.25, 0.25)]
+    bounded = partial(np.clip, a_min=0, a_max=0.5)
+    return Field(LAST_WEIGHT.name, np.array([0.5]), between, LAST_WEIGHT, clip=bounded)
+
+
 def _background(problem: InverseProblem, estimated: list[Field]) -> list[Field]:
     kinds = {field.parameter for field in estimated}
-    ends = [INITIAL_DENSITY] if LOG_INITIAL not in kinds else []
+    ends: list[Parameter] = [INITIAL_DENSITY] if LOG_INITIAL not in kinds else []
     if LOG_TARGET not in kinds and problem.games[0].terminal_weight > 0:
         ends.append(TARGET_DENSITY)
     is_floor = ~problem.grid.is_wall
@@ -197,7 +209,7 @@ def _relative_to_entropy(
     sought: list[Field], problem: InverseProblem, settings: Settings
 ) -> list[Field]:
     """A crowd responds mostly to the ratio of a cost to the entropy weight. A prior on the cost
-    itself would shrink both, so it is put on that ratio unless the user has given the cost a unit."""
+    itself would shrink both, so it is put on that ratio, unless the user has fixed the unit."""
     constraints = constraints_of(problem.unknowns, problem.grid, settings)
     is_anchored = any(one.is_known.any() or one.lower or one.upper for one in constraints)
     if is_anchored or settings["weight"] != "auto" or callable(settings["regularizer"]):
@@ -216,11 +228,8 @@ def with_all_that_is_unsure(
     first = installed(problem.games[0], {field.name: field.start for field in sought})
     is_quadrature_open = problem.is_quadrature_open
     problem, unsure = _with_ends(problem, first)
-    if (
-        settings["noise"] != "plain"
-        and not problem.is_counted
-        and np.isfinite(problem.densities).any()
-    ):
+    has_sensor = not problem.is_counted and np.isfinite(problem.densities).any()
+    if has_sensor and settings["noise"] != "plain":
         unsure += _background(problem, unsure)
     if "entropy_weight" in problem.assumed:
         sought = _relative_to_entropy(sought, problem, settings)
@@ -230,19 +239,7 @@ def with_all_that_is_unsure(
         problem = replace(problem, games=[replace(game, grid=grid) for game in problem.games])
         unsure.append(_diffusion(first))
     if is_quadrature_open:
-        opened = [
-            _GameOfOpenQuadrature(**{one.name: getattr(game, one.name) for one in fields(game)})
-            for game in problem.with_quadrature("trapezoid").games
-        ]
-        problem = replace(problem, games=opened)
-        between = [Normal(0.25, 0.25)]
-        unsure.append(
-            Field(
-                LAST_WEIGHT.name,
-                np.array([0.5]),
-                between,
-                LAST_WEIGHT,
-                clip=lambda w: w.clip(0, 0.5),
-            )
-        )
+        games = problem.with_quadrature("trapezoid").games
+        problem = replace(problem, games=[_with_open_quadrature(game) for game in games])
+        unsure.append(_last_weight())
     return problem, sought + unsure

@@ -1,7 +1,7 @@
 """Maps as sums of their longest waves, for data that join them too closely to be learned apart.
 
-Tracks give the obstacle plus γ log ρ far more exactly than either, over hundreds of waves. No sparse
-surrogate holds that, so their Hessian is formed, and the number of values has to stay small.
+Tracks give the obstacle plus γ log ρ far more exactly than either, over hundreds of waves. No
+sparse surrogate holds that, so their Hessian is formed, and it has to have few rows.
 """
 
 import itertools

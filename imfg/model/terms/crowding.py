@@ -50,7 +50,7 @@ class Curve(RelativeCost):
     """
 
     blind_spot = "a constant in the interaction, nor its course at densities that never occur"
-    is_local = is_rival = False
+    is_local = False
     attributes = ("crowding_weight", "crowding_power")
 
     def dimensions(self, grid: Grid) -> tuple[str, ...]:

@@ -89,7 +89,6 @@ class Kernel(RelativeCost):
     gauge = "a constant, and any part that is odd in the offset"
     blind_spot = "a constant in the kernel, nor any of its waves that the density never has"
     is_local = False
-    is_rival = False
     is_even = True
 
     def dimensions(self, grid: Grid) -> tuple[str, ...]:

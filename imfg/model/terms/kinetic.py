@@ -71,7 +71,6 @@ class MetricFactor(Coefficient):
     """This is c, in the metric g + c · direction."""
 
     blind_spot = "the metric's factor where nobody moves"
-    is_rival = False
 
     def first_guess(self, game: "Game") -> Array:
         """The guess is the first of a few constants that makes the metric definite.

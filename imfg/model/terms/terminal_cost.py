@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 class PriceOfEnding(RelativeCost):
     blind_spot = "a constant in the terminal cost, nor how high it is where nobody ends"
     empties_cells = True
-    is_rival = False
 
     def acts_at(self, game: "Game") -> Mask:
         return np.arange(game.grid.steps) == game.grid.steps - 1
