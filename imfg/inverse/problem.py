@@ -34,9 +34,7 @@ class InverseProblem:
     initial_values: Array | None = None  # (observation, *cells): φ at the start
     times: tuple[Array, Array] | None = None  # of the densities and the fluxes, if they are uneven
     carriers: list[Array] | None = None  # if velocity was measured: the densities that made fluxes
-    cloud_sizes: Array | None = (
-        None  # if points were binned: (observation, snapshot), the start too
-    )
+    cloud_sizes: Array | None = None  # if points were binned: (observation, start and snapshots)
     seen_initial: Array | None = None  # the initial densities as they were given, with any gaps
     seen_end: Array | None = None  # the same of a fixed end
     background: Array | float = 0.0  # a density that was added to all, so that none is empty
@@ -74,6 +72,13 @@ class InverseProblem:
     def is_pinned(self) -> bool:
         """Whether no cost can change where the crowd ends, or where people enter and leave."""
         return self.is_end_held or self.games[0].source is not None
+
+    @property
+    def shows_only_ends(self) -> bool:
+        """Whether nothing was seen between the start and the end."""
+        densities, *fluxes = self.grid.split_all(self.observed)
+        seen = [np.isfinite(part).any() for part in (densities[:, :-1], *fluxes)]
+        return not any(seen) and self.initial_values is None
 
     @cached_property
     def is_conserved(self) -> bool:

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage, sparse
 
 import imfg
+from imfg.inverse.direct.conditions import blurred
+from imfg.inverse.direct.integration import Integration
 from tests.helpers.support import smooth_crowd, smooth_game
 
 
@@ -83,3 +86,23 @@ def test_no_regularizer_spoils_exact_data(regularizer):
         smooth_crowd((10, 12), 8, "both"), "both", "direct", regularizer=regularizer
     )
     assert result.attrs["relative_error"] < 1e-5
+
+
+@pytest.mark.parametrize("steps", [1, 7, 131, 256])
+def test_the_integration_in_time_is_its_formula(steps):
+    generator = np.random.default_rng(0)
+    difference = steps * (np.eye(steps) - np.eye(steps, k=-1))
+    rates, modes = np.linalg.eigh(difference.T @ difference)
+    is_used = generator.random(3 * steps) > 0.2
+    dense = np.kron(np.eye(3), modes * np.sqrt(20 / (rates + 20)) @ modes.T) * is_used
+    columns = generator.random((3 * steps, 5)) * (generator.random((3 * steps, 5)) > 0.5)
+    mixing, expected = Integration(is_used, steps), dense @ columns
+    np.testing.assert_allclose(mixing.of_rows(columns.T, 2.0).T, 2 * expected, atol=1e-9)
+    mixed = mixing.of_matrix(sparse.csr_array(columns))
+    np.testing.assert_allclose(mixed.toarray(), expected, atol=1e-9)
+
+
+def test_a_wide_gaussian_by_transforms_is_the_plain_sum():
+    values = np.random.default_rng(0).random((2, 9, 13))
+    expected = ndimage.gaussian_filter(values, (0, 1, 9.5), mode="nearest")
+    np.testing.assert_allclose(blurred(values, (1, 9.5)), expected, atol=1e-13)

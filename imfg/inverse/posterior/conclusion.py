@@ -20,6 +20,10 @@ _FLAT = (
     "the field varies less than its uncertainty, so the data do not tell it from a flat one. "
     "More people, less noise or crowds that go other ways would show more"
 )
+_ONLY_ENDS = (
+    "with two snapshots and a free choice of the cost of ending, every field fits. Give a third "
+    "snapshot, or the target and its weight, or the terminal cost"
+)
 _VISIBLE = 0.1  # of a field's variation; a rival that would move it by less is no objection
 # People carry their errors along their paths, which the noise's law does not know. Rivals explain
 # up to a hundredth of the residual by that, so they must explain several times as much.
@@ -102,7 +106,10 @@ def conclusion(
             for answer in answers
         )
 
-    if reason := objection(columns, matters) or own_objection:
+    reason: str | None
+    if problem.shows_only_ends and problem.is_end_held:
+        verdict, reason = Verdict.NO_STRUCTURE, _ONLY_ENDS
+    elif reason := objection(columns, matters) or own_objection:
         verdict = Verdict.DOES_NOT_FIT
     elif all(sizes[name] <= doubts[name] for name in sizes):
         verdict, reason = Verdict.NO_STRUCTURE, _FLAT
