@@ -21,7 +21,7 @@ from imfg.support.solution import Recovery, Status
 
 _TRIES = 5  # of a step, each a third as long as the one before; the last is 1% of the first
 _ROUNDING = 1e-11  # of an equilibrium
-_SAME_NOISE = 0.3  # in the logarithm of its variance, which changes a band by 15%
+_SAME_NOISE = 0.5  # in the logarithm of its variance; the posterior itself corrects for so little
 # Once its size has held for so many steps, the noise keeps its law. Two laws that fit alike could
 # otherwise take turns for ever.
 _STEADY_STEPS = 3

@@ -72,7 +72,9 @@ def _unstated(fit: Fit) -> dict[str, Any]:
         elif field.parameter is SQUARED_DIFFUSION:
             details["diffusion"] = math.sqrt(value.item())
         elif field.parameter is LAST_WEIGHT:
-            details["quadrature"] = "trapezoid" if value.item() > 0.25 else "nodes"
+            # Only data from a grid like the paper's have the weight 0. The grid's error moves the
+            # weight of all others from ½, so they get three quarters of the range.
+            details["quadrature"] = "trapezoid" if value.item() > 1 / 8 else "nodes"
         elif field.parameter is LOG_INITIAL:
             details["initial_density"] = "estimated with the field, since it is noisy too"
     return details

@@ -20,14 +20,14 @@ def test_noise_is_measured_and_goes_to_gauss_newton():
     result = imfg.invert(noisy(smooth_crowd((12, 14)), 0.1), "obstacle")
     assert result.attrs["method"] == "gauss-newton" and "noise" in result.attrs["chosen_because"]
     assert result.attrs["density_noise"] == pytest.approx(0.1, rel=0.1)
-    assert result.attrs["regularizer"].startswith("smoothness")
+    assert result.attrs["regularizer"] in ("smoothness-2", "levelled")
 
 
-def test_a_wall_gets_total_variation():
+def test_a_wall_gets_a_penalty_that_spares_its_edges():
     game = smooth_game((40,), 8)
     game["obstacle"] = 0.15 * (abs(game["x"]) < 0.15)
     result = imfg.invert(noisy(imfg.forward(game), 0.1), "obstacle")
-    assert result.attrs["regularizer"] == "total-variation"
+    assert result.attrs["regularizer"] == "edges"
 
 
 @pytest.mark.parametrize("method", sorted(methods.INVERSE.keys() - {"routes"}))

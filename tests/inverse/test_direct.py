@@ -106,3 +106,10 @@ def test_a_wide_gaussian_by_transforms_is_the_plain_sum():
     values = np.random.default_rng(0).random((2, 9, 13))
     expected = ndimage.gaussian_filter(values, (0, 1, 9.5), mode="nearest")
     np.testing.assert_allclose(blurred(values, (1, 9.5)), expected, atol=1e-13)
+
+
+def test_a_bound_that_the_truth_touches_changes_no_exact_answer():
+    game = smooth_game((40,), 8)
+    game["obstacle"] = (game["obstacle"] - 0.05).clip(0)
+    crowd = imfg.forward(game, tolerance=1e-11)
+    assert imfg.invert(crowd, "obstacle", bounds=[0, None]).attrs["relative_error"] < 1e-4

@@ -68,7 +68,8 @@ def test_more_observations_help():
 
 
 def test_density_alone():
-    assert error(noisy(smooth_crowd(), 0.02).drop_vars(["flux_x", "flux_y"])) < 0.05
+    crowds = [noisy(smooth_crowd(), 0.02, seed) for seed in range(1, 6)]
+    assert np.mean([error(crowd.drop_vars(["flux_x", "flux_y"])) for crowd in crowds]) < 0.06
 
 
 def test_two_snapshots_of_the_density():

@@ -86,6 +86,7 @@ print((1024 * int(peak.split()[1]) - before) / needed)
 def test_auto_is_refused_once_it_chooses_the_costlier_method(monkeypatch):
     monkeypatch.setattr(limits, "free_memory", lambda: (limits.WORKING_BYTES + 15 * 10**7, "here"))
     crowd = still_crowd(64, 64, 16).drop_vars(["flux_x", "flux_y"])
+    crowd = crowd.assign_coords(t_mid=crowd["t"].values - 1 / 32)
     with pytest.raises(imfg.ImfgError, match="gauss-newton on 64 x 64 cells, 16 time steps"):
         imfg.invert(crowd, "obstacle")
 
@@ -143,4 +144,4 @@ def test_only_long_work_shows_progress(monkeypatch, capsys, tmp_path):
     assert not work()
     monkeypatch.setattr(progress, "_PATIENCE", 0)
     printed = work()
-    assert all(last in printed for last in ("direct: 6/6", "convert: 3/3", "animate: 2/2"))
+    assert all(last in printed for last in ("direct: 3/3", "convert: 3/3", "animate: 2/2"))

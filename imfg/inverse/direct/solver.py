@@ -133,7 +133,7 @@ def _columns(equations: Equations, model: _Integrated, vector: Array) -> dict[st
     changes = {GRID: equations.grid_errors(vector)}
     if "entropy_weight" in problem.assumed:
         changes[ESTIMATED] = equations.entropy[None]
-    for name in rival_names(problem):
+    for name in rival_names(problem) if equations.unexplained() >= EXACT else ():
         changes[name] = np.hstack(
             [np.nan_to_num(rival_forces(name, *crowd) @ basis) for crowd in crowds]
         )

@@ -33,6 +33,7 @@ class Columns:
     information: Array
     shifts: Array  # of the fields, for each θ = 1
     chi_square: float
+    absorbed: float  # the fields' degrees of freedom, as a share of the data
 
     @classmethod
     def of(cls, posterior: Posterior, by_name: dict[str, Array]) -> "Columns":
@@ -52,7 +53,8 @@ class Columns:
         scores = posterior.clarity * (columns @ residual)
         information = posterior.clarity * (columns @ columns.T)
         information += shifts @ posterior.precision @ shifts.T
-        return cls(owners, scores, information, shifts, posterior.clarity * residual @ residual)
+        chi_square = posterior.clarity * residual @ residual
+        return cls(owners, scores, information, shifts, chi_square, posterior.freedom / model.count)
 
     def fitted(self, is_used: Mask) -> Array:
         """Return the likeliest θ of these columns."""
@@ -91,7 +93,9 @@ class Columns:
 
     def deviations(self) -> Array:
         """Return rows whose squares sum to the variance that these effects give the fields."""
-        of_grid = math.sqrt(self._foreign) * max(_GRID_SIZES) * self.shifts[self.owners == GRID]
+        # Once the fit absorbs more of the data than it leaves, the rest cannot vouch for the grid.
+        size = max(math.sqrt(self._foreign) * max(_GRID_SIZES), 2 * self.absorbed - 1)
+        of_grid = size * self.shifts[self.owners == GRID]
         is_number = self.owners == ESTIMATED
         of_numbers = self.shifts[is_number] / np.sqrt(np.diag(self.information)[is_number, None])
         return np.vstack([of_grid, of_numbers, self._flaw_deviations()])

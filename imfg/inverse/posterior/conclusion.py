@@ -8,10 +8,9 @@ from imfg.grid import Array, Mask
 from imfg.inverse.constraints import scaled_constraints
 from imfg.inverse.posterior.answer import Answer, Draws
 from imfg.inverse.posterior.columns import Columns
-from imfg.inverse.posterior.inference import Posterior
+from imfg.inverse.posterior.inference import Posterior, Valley
 from imfg.inverse.posterior.verdict import Finding, objection
 from imfg.inverse.problem import InverseProblem
-from imfg.model.terms.entropy import ENTROPY_WEIGHT
 from imfg.support.settings import Settings
 from imfg.support.solution import Recovery, Status, Verdict
 
@@ -57,20 +56,14 @@ def _choices(posterior: Posterior, answers: list[Answer]) -> dict[str, Any]:
     return choices
 
 
-def _weights_bias(posterior: Posterior, answers: list[Answer]) -> Array:
-    """Return how the fields may be biased through an entropy weight that was estimated with them.
-
-    The fit leaves out how that weight sharpens the posterior, which pulls on its logarithm with up
-    to half a unit for each of the sought fields' degrees of freedom.
-    """
-    part = posterior.model.fields.parts.get(ENTROPY_WEIGHT.name)
-    if part is None:
+def _along_valley(posterior: Posterior) -> Array:
+    """Return the doubt that an estimated entropy weight gains, since no penalty may hold it."""
+    precision = posterior.precision / posterior.clarity
+    valley = Valley.of(posterior.model.fields, posterior.factor(), precision)
+    if valley is None:
         return np.zeros((0, len(posterior.mean)))
-    unit = np.zeros((1, len(posterior.mean)))
-    unit[0, part] = 1
-    covariances = posterior.factor().solve(unit) / posterior.clarity
-    pull = sum(posterior.freedoms[answer.name] for answer in answers) / 4
-    return covariances * min(pull, 1 / covariances[0, part].item())
+    gained = 1 / valley.stiffness - 1 / float(valley.direction @ valley.unit)
+    return np.sqrt(max(gained, 0.0) / posterior.clarity) * valley.direction[None]
 
 
 def conclusion(
@@ -88,7 +81,7 @@ def conclusion(
         for constraints in scaled_constraints(problem, settings)
     ]
     draws = Draws.of(posterior)
-    others = np.vstack([columns.deviations(), _weights_bias(posterior, answers)])
+    others = np.vstack([columns.deviations(), _along_valley(posterior)])
     uncertainties, sizes, doubts = {}, {}, {}
     for answer in answers:
         deviations = answer.deviations(draws, others)

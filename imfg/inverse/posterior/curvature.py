@@ -26,6 +26,7 @@ class Factor:
     def __init__(self, hessian: Matrix, precision: Matrix, layout: Layout) -> None:
         self._hessian = hessian
         self._is_free = layout.is_free
+        self._sizes = layout.sizes
         self._precision = precision + sparse.diags_array(_DAMPING * hessian.diagonal())
         self._sum = hessian + self._precision
         self._cholesky = FieldFactor(self._sum, layout)
@@ -52,7 +53,12 @@ class Factor:
         if not sparse.issparse(self._hessian):
             return np.diag(Factor.solve(self, self._hessian)).copy()
         draws = Factor.draws(self, self.probes(count))
-        return np.mean(draws * (draws @ self._hessian), axis=0)
+        # Σ H = 1 − Σ R. The first scatters wildly if strong data join two fields, and the second
+        # if the data decide little. So each field takes the steadier estimate.
+        of_data = draws * (draws @ self._hessian)
+        of_prior = self._is_free - draws * (draws @ self._precision)
+        by_field = np.split(np.array([of_data, of_prior]), np.cumsum(self._sizes)[:-1], axis=2)
+        return np.hstack([two[two.sum(2).var(1).argmin()].mean(0) for two in by_field])
 
 
 class Curvature:

@@ -25,6 +25,7 @@ _TRACE_PROBES = 8  # they count a hundred degrees of freedom to 5%
 _LEARNED_DRAWS = 3  # of the posterior in each round; with the step they make a block of four solves
 _HOPELESS = 20.0  # in χ²; a penalty that loses by more has no weight in the bands either
 _WALL = 1e4  # a bound is this much stiffer than the data, so it is crossed by a share 1e-4
+_LEAST_OWN = 0.1  # of a valley's stiffness; to undo more of the prior would amplify the noise
 _MOST_CLARITY = 1e4  # a larger fall of χ² is more than the rounding of its model can show
 
 
@@ -77,6 +78,7 @@ class Posterior:
     mean: Array
     freedoms: Mapping[str, float]  # how many directions of each field the data decide
     clarity: float = 1.0  # the noise's variance is this many times less than the model's unit
+    tilt: Array | float = 0.0  # a constant pull; see `_debiased`
     others: tuple[tuple[str, "Posterior"], ...] = ()  # under each other penalty for some field
 
     @property
@@ -88,7 +90,7 @@ class Posterior:
         """The gradient and the precision R of the normal prior at the beliefs' values."""
         models = [b.penalty.model(b.value, b.weight) for b in self.beliefs.values()]
         gradients, precisions = zip(*models, strict=True)
-        return np.concatenate(gradients), _block_diagonal(precisions)
+        return np.concatenate(gradients) + self.tilt, _block_diagonal(precisions)
 
     @cached_property
     def _anchor(self) -> Array:
@@ -179,6 +181,40 @@ def _with_given_weights(old: Posterior) -> Posterior:
     return replace(old, beliefs=beliefs)
 
 
+class Valley(NamedTuple):
+    """An unknown entropy weight γ and the costs can rise together at little loss to the fit."""
+
+    unit: Array  # e, which picks log γ
+    direction: Array  # u = Σ e, along which the fields move with it
+    in_costs: Array  # the costs' part of u
+    stiffness: float  # uᵀ (Σ⁻¹ − the costs' R) u, which is what their penalties do not supply
+
+    @classmethod
+    def of(cls, fields: Fields, factor: Factor, precision: Matrix) -> "Valley | None":
+        costs = [field for field in fields if field.relative_to]
+        if not costs:
+            return None
+        unit, is_cost = np.zeros((2, len(fields.start)))
+        for field in costs:
+            unit[fields.parts[str(field.relative_to)]] = is_cost[fields.parts[field.name]] = 1
+        direction = factor.solve(unit[None])[0]
+        in_costs = direction * is_cost
+        whole = float(direction @ unit)
+        stiffness = max(whole - in_costs @ precision @ in_costs, _LEAST_OWN * whole)
+        return cls(unit, direction, in_costs, stiffness)
+
+
+def _debiased(old: Posterior, valley: Valley, mean: Array) -> tuple[Array, Array]:
+    """Return the mean and the tilt under which the costs' penalties do not move the entropy weight.
+
+    A penalty shrinks a cost, and the weight would make up for it by many times its own uncertainty.
+    A pull t on log γ cancels that if uᵀ (∇penalty + t e) = 0, as in Speckman's partial splines.
+    """
+    pull = valley.in_costs @ old.pull(mean) + np.sum(valley.direction * old.tilt)
+    more = -pull / valley.stiffness
+    return mean - more / old.clarity * valley.direction, old.tilt + more * valley.unit
+
+
 def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
     """Solve for the mean, and then update the weights and perhaps the noise's size.
 
@@ -192,11 +228,14 @@ def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
     factor = model.curvature.factor(precision)
     slope = model.gradient + old.pull(model.centre) / old.clarity + walls * (model.centre - inside)
     step = -factor.solve(slope[None])[0]
-    mean = model.centre + step
+    mean, tilt, directions = model.centre + step, old.tilt, [step]
+    if valley := Valley.of(model.fields, factor, precision):
+        mean, tilt = _debiased(old, valley, mean)
+        directions.append(valley.direction)
     freedom = factor.freedom(_TRACE_PROBES)
     if model.curvature.is_learned and learned:
         draws = factor.draws(factor.probes(_TRACE_PROBES))
-        model.curvature.learn(np.vstack([step, draws])[:learned])
+        model.curvature.learn(np.vstack([*directions, draws])[:learned])
     freedoms = {name: float(freedom[part].sum()) for name, part in model.fields.parts.items()}
     beliefs = {}
     for field in model.fields:
@@ -213,7 +252,7 @@ def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
             model.chi_square(mean) + model.rounding
         )
     clarity = min(clarity, _MOST_CLARITY)
-    return _with_given_weights(Posterior(model, beliefs, mean, freedoms, clarity))
+    return _with_given_weights(Posterior(model, beliefs, mean, freedoms, clarity, tilt))
 
 
 def _is_settled(old: Posterior, new: Posterior) -> bool:
@@ -227,10 +266,12 @@ def _is_settled(old: Posterior, new: Posterior) -> bool:
     return new.length(new.mean - old.mean) < 0.01 * reach and max(changes, default=0) < 0.2
 
 
-def _settled(posterior: Posterior) -> Posterior:
+def _settled(posterior: Posterior, is_bounded: bool = True) -> Posterior:
     posterior = _with_given_weights(posterior)
     for _ in range(_MOST_ROUNDS):
-        old, posterior = posterior, _round(posterior, True, 1 + _LEARNED_DRAWS)
+        old = posterior
+        start = old if is_bounded else replace(old, mean=old.model.fields.clip(old.mean))
+        posterior = _round(start, True, 1 + _LEARNED_DRAWS)
         if _is_settled(old, posterior):
             break
     return posterior
@@ -249,30 +290,33 @@ def _challenger(best: Posterior, name: str, belief: Belief) -> Posterior:
     return posterior
 
 
+def _first_posterior(model: LinearModel) -> Posterior:
+    """Return one whose weights have come down from their stiff start, with no regard to bounds.
+
+    A stiff prior may push a whole field past its bound, from which a round frees only a few cells.
+    """
+    beliefs = {}
+    for field in model.fields:
+        value = model.centre[model.fields.parts[field.name]]
+        beliefs[field.name] = _first_belief(model, field, field.penalties[0], value)
+    return _settled(Posterior(model, beliefs, model.centre, {}), is_bounded=False)
+
+
 def infer(model: LinearModel, earlier: Posterior | None) -> Posterior:
     """Return the posterior under the likeliest penalties, starting from an earlier one."""
     fields = model.fields
-    known: dict[tuple[str, Penalty], Belief] = {}
-    if earlier:
-        beliefs = earlier.beliefs
-        known = {
-            (name, other.beliefs[name].penalty): other.beliefs[name]
-            for name, other in earlier.others
-        }
-    else:
-        beliefs = {
-            f.name: _first_belief(model, f, f.penalties[0], model.centre[fields.parts[f.name]])
-            for f in fields
-        }
-    best = _settled(Posterior(model, beliefs, earlier.mean if earlier else model.centre, {}))
+    earlier = earlier or _first_posterior(model)
+    known = {(name, one.beliefs[name].penalty): one.beliefs[name] for name, one in earlier.others}
+    if earlier.model is not model:  # its noise was in another unit
+        earlier = Posterior(model, earlier.beliefs, earlier.mean, {})
+    best = _settled(earlier)
     others = []
     for field in fields:
         trials = [best]
         for penalty in field.penalties:
             if penalty is not best.beliefs[field.name].penalty:
-                belief = known.get((field.name, penalty)) or _first_belief(
-                    model, field, penalty, best.beliefs[field.name].value
-                )
+                first = _first_belief(model, field, penalty, best.beliefs[field.name].value)
+                belief = known.get((field.name, penalty), first)
                 trials.append(_challenger(best, field.name, belief))
         if len(trials) > 1:
             # Another penalty must win by a clear point, or two could take turns for ever.

@@ -64,22 +64,39 @@ def rival_names(problem: InverseProblem) -> list[str]:
     return [name for name in names if name not in unstated]
 
 
+def _with_more_entropy(game: Game) -> list[Game]:
+    return [replace(game, entropy_weight=game.entropy_weight + game.cost_scale)]
+
+
+def _with_more_pull(game: Game) -> list[Game]:
+    more = game.cost_scale * game.grid.duration
+    return [replace(game, terminal_weight=game.terminal_weight + more)]
+
+
+def _with_more_crowding(game: Game) -> list[Game]:
+    return [_with_crowding(game, power) for power in (1, 2)]
+
+
+def _with_more_diffusion(game: Game) -> list[Game]:
+    viscous = replace(game, grid=replace(game.grid, has_slopes=True))
+    more = DIFFUSION.first_guess(game).item()
+    return [replace(viscous, diffusion=game.diffusion + n * more) for n in (1, 2)]
+
+
+# Every other part of a game is a field, whose rivals are its smooth changes.
+_RIVALS = {
+    "entropy_weight": _with_more_entropy,
+    "terminal_weight": _with_more_pull,
+    "interaction": _with_more_crowding,
+    "diffusion": _with_more_diffusion,
+}
+
+
 def rival_forces(name: str, game: Game, flow: Array) -> Array:
     """Return a row for each of the parameters by which this part of the game might differ."""
-    if name == "entropy_weight":
-        rivals = [replace(game, entropy_weight=game.entropy_weight + game.cost_scale)]
-    elif name == "terminal_weight":
-        more = game.cost_scale * game.grid.duration
-        rivals = [replace(game, terminal_weight=game.terminal_weight + more)]
-    elif name == "interaction":
-        rivals = [_with_crowding(game, power) for power in (1, 2)]
-    elif name == "diffusion":
-        viscous = replace(game, grid=replace(game.grid, has_slopes=True))
-        more = DIFFUSION.first_guess(game).item()
-        rivals = [replace(viscous, diffusion=game.diffusion + n * more) for n in (1, 2)]
-    else:
-        return _smooth_changes(game, flow, PARAMETERS[name])
-    return _differences(game, flow, rivals)
+    if name in _RIVALS:
+        return _differences(game, flow, _RIVALS[name](game))
+    return _smooth_changes(game, flow, PARAMETERS[name])
 
 
 def bend(values: Array, axes: range) -> Array:
