@@ -11,7 +11,7 @@ from imfg.inverse.likelihood.broken import without_broken_cells
 from imfg.inverse.likelihood.tracks import why_counts
 from imfg.inverse.linearization import Linearization
 from imfg.inverse.model import Estimate, Model
-from imfg.inverse.posterior.inference import Posterior, infer
+from imfg.inverse.posterior.inference import PRICE, Posterior, infer
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.inverse.report import Fit, reported
 from imfg.model.game import Game
@@ -23,7 +23,7 @@ _TRIES = 5  # of a step, each a third as long as the one before; the last is 1% 
 _ROUNDING = 1e-11  # of an equilibrium
 _SAME_NOISE = 0.5  # in the logarithm of its variance; the posterior itself corrects for so little
 # Once its size has held for so many steps, the noise keeps its law. Two laws that fit alike could
-# otherwise take turns for ever.
+# otherwise take turns for ever. For that reason a penalty also gets ever harder to unseat.
 _STEADY_STEPS = 3
 # A step is small if it gains less than the tolerance for each datum. A degree of freedom counts as
 # this many data, so that by default a step of a fifth of the uncertainty is small too.
@@ -56,7 +56,7 @@ def fit(model: Model, settings: Settings, run: Run) -> Fit:
                 weighting = model.likelihood.weighting(estimate.prediction, errors, drawn)
             clarity = posterior.clarity if is_law_kept else 1.0
             linear = Linearization(estimate, weighting)
-            posterior = infer(linear, posterior)
+            posterior = infer(linear, posterior, margin=PRICE * max(steady_steps, 1) ** 2)
 
             is_steady = abs(math.log(posterior.clarity / clarity)) < _SAME_NOISE
             steady_steps = steady_steps + 1 if is_steady else 0

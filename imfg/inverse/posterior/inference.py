@@ -302,8 +302,11 @@ def _first_posterior(model: LinearModel) -> Posterior:
     return _settled(Posterior(model, beliefs, model.centre, {}), is_bounded=False)
 
 
-def infer(model: LinearModel, earlier: Posterior | None) -> Posterior:
-    """Return the posterior under the likeliest penalties, starting from an earlier one."""
+def infer(model: LinearModel, earlier: Posterior | None, margin: float = PRICE) -> Posterior:
+    """Return the posterior under the likeliest penalties, starting from an earlier one.
+
+    Another penalty must win by the margin, or two could take turns for ever.
+    """
     fields = model.fields
     earlier = earlier or _first_posterior(model)
     known = {(name, one.beliefs[name].penalty): one.beliefs[name] for name, one in earlier.others}
@@ -319,8 +322,7 @@ def infer(model: LinearModel, earlier: Posterior | None) -> Posterior:
                 belief = known.get((field.name, penalty), first)
                 trials.append(_challenger(best, field.name, belief))
         if len(trials) > 1:
-            # Another penalty must win by a clear point, or two could take turns for ever.
-            winner = min(trials, key=lambda trial: trial.score + PRICE * (trial is not best))
+            winner = min(trials, key=lambda trial: trial.score + margin * (trial is not best))
             others += [(field.name, trial) for trial in trials if trial is not winner]
             best = winner if winner is best else _settled(winner)
     return replace(best, others=tuple(others))
