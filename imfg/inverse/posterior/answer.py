@@ -103,12 +103,23 @@ class Answer:
             np.sqrt(sum(entry[:, where].var(axis=1).sum() for entry, where in pairs if where.any()))
         )
 
+    def _shrinkage(self) -> Array:
+        """Return Σ ∇penalty, by which the penalty has moved the estimate.
+
+        A true field is no draw from the prior, so that bias counts as a doubt of its own.
+        """
+        posterior = self.posterior
+        penalty, weight, value = posterior.beliefs[self.name]
+        pull = np.zeros((1, len(self.vector)))
+        pull[0, posterior.model.fields.parts[self.name]] = penalty.model(value, weight)[0]
+        return posterior.factor().solve(pull) / posterior.clarity
+
     def _mixture(self, draws: Draws) -> Array:
         """Return the changes under every penalty that was tried, each weighted by its evidence."""
         others = [other for name, other in self.posterior.others if name == self.name]
         scores = np.array([one.score for one in (self.posterior, *others)])
         own, *shares = special.softmax(-scores / (2 * _TEMPER))
-        rows = [np.sqrt(own) * draws.cheap]
+        rows = [np.sqrt(own) * draws.cheap, np.sqrt(own) * self._shrinkage()]
         for share, other in zip(shares, others, strict=True):
             if share > 1 / _CHEAP_DRAWS:
                 white = other.factor().probes(_EXACT_DRAWS)
