@@ -29,7 +29,7 @@ TABLES = Path(__file__).parents[1] / "docs" / "tables"
 SEEDS = range(5000, 5008)  # Seeds below 4000 are for development.
 TIMES = np.linspace(0, 1, 6)
 
-_GAMES_PER_COUNT = 4
+_GAMES_PER_COUNT = 3
 _COUNTS = (10, 1_000, 10_000, 100_000)  # The first is too few to show anything.
 _TRUE_CELLS = 64
 _TRUE_STEPS = 20

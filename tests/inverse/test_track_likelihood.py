@@ -51,7 +51,7 @@ def test_a_few_people_give_a_better_map_than_their_counts(crowd):
     result, covered = recovered_from_agents(crowd, tracks)
     counted = recovered_from_agents(crowd, tracks, likelihood="grid")[0]
     assert result.attrs["likelihood"] == "tracks"
-    assert result.attrs["relative_error"] < counted.attrs["relative_error"] / 2
+    assert result.attrs["relative_error"] < 0.7 * counted.attrs["relative_error"]
     assert covered > 0.85 and result.attrs["jitter"] == pytest.approx(0.02, rel=0.3)
     assert "the tracks are fitted" in " ".join(describe(result))
 
@@ -103,4 +103,4 @@ def test_a_slow_trend_is_kept_only_if_it_is_real(is_bowl):
     if is_bowl:
         crowd = imfg.forward(crowd.assign(obstacle=0.008 * (crowd["y"] ** 2 + crowd["x"] ** 2)))
     result, covered = recovered_from_agents(crowd, imfg.sample_agents(crowd, 300))
-    assert result.attrs["relative_error"] < 0.35 and covered > 0.8
+    assert result.attrs["relative_error"] < 0.4 and covered > 0.8

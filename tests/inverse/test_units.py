@@ -77,12 +77,14 @@ def test_inversions(unknown, method, level, missing, powers):
         assert other.attrs[name] == plain.attrs[name]
     for name in {"obstacle", "metric"} & set(plain):
         factor = factors(powers)[name]
-        assert_close(other[name].values / factor, plain[name].values, 1e-4)
         spreads = [
             r["uncertainty"].sel(entry=name) if "entry" in r else r["uncertainty"]
             for r in (other, plain)
         ]
         np.testing.assert_allclose(spreads[0] / factor, spreads[1], 0.02, 1e-5)
+        # A noisy fit stops at a fifth of its uncertainty, and rounding may shift a little of that.
+        slack = 1e-4 * abs(plain[name].values).max() + 0.01 * bool(level) * spreads[1].values
+        assert (abs(other[name].values / factor - plain[name].values) <= slack).all()
 
 
 def test_fista_does_not_call_short_steps_a_solution():

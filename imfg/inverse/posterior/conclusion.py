@@ -89,11 +89,14 @@ def conclusion(
         sizes[answer.name] = answer.variation(answer.value[None])
         doubts[answer.name] = answer.variation(deviations)
 
+    is_flat = all(sizes[name] <= doubts[name] for name in sizes)
+
     def matters(finding: Finding) -> bool:
-        """A fault widens the bands too, so they no longer count once it explains half."""
+        """A fault widens the bands too, so they excuse it neither if they hide the whole field
+        nor if it explains half."""
         if problem.visits is not None and finding.share < _OF_PEOPLE:
             return False
-        return any(
+        return is_flat or any(
             answer.variation(answer.changes(finding.shift[None]))
             > max((1 - 2 * finding.share) * doubts[answer.name], _VISIBLE * sizes[answer.name])
             for answer in answers
@@ -104,7 +107,7 @@ def conclusion(
         verdict, reason = Verdict.NO_STRUCTURE, _ONLY_ENDS
     elif reason := objection(columns, matters) or own_objection:
         verdict = Verdict.DOES_NOT_FIT
-    elif all(sizes[name] <= doubts[name] for name in sizes):
+    elif is_flat:
         verdict, reason = Verdict.NO_STRUCTURE, _FLAT
     else:
         verdict, reason = Verdict.FITS, _FITS
