@@ -17,10 +17,10 @@ _MORE = 1.25  # data from finer grids gave up to 1.1, and the paper's FISTA runs
 
 def _objection_to_data(problem: InverseProblem) -> str | None:
     """Return why `direct` cannot take these data, or need not try."""
-    if problem.initial_values is not None or problem.times is not None:
-        return (
-            "the data hold the value function, or snapshots between which the game has more steps"
-        )
+    if problem.initial_values is not None:
+        return "the data hold the value function"
+    if problem.times is not None:
+        return "the data are snapshots, between which the game has more steps"
     if not np.isfinite(problem.observed).all():
         return "some density or flux is not observed"
     if problem.is_counted:

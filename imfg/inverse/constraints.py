@@ -19,7 +19,7 @@ _START_STREAM = 1  # keeps a random start independent of noise drawn with the sa
 
 @dataclass(frozen=True)
 class Constraints:
-    """Of one parameter."""
+    """These hold what is known of one parameter."""
 
     parameter: Parameter
     guess: Array
@@ -68,7 +68,7 @@ def constraints_of(
 
 
 def scaled_constraints(problem: InverseProblem, settings: Settings) -> list[Constraints]:
-    """With the default start and lower bound in the data's own unit, whatever that is."""
+    """Return the constraints, with the default start and lower bound in the data's own unit."""
     scaled, start = [], settings["start"]
     for one in constraints_of(problem.unknowns, problem.grid, settings):
         parameter, unit = one.parameter, 1.0
@@ -163,7 +163,7 @@ def _known_values(parameters: Sequence[Parameter], grid: Grid, given: Any) -> Ar
 
 
 def _as_field(parameters: Sequence[Parameter], grid: Grid, given: Any, setting: str) -> Array:
-    """From a number for each entry, or from an array over the cells."""
+    """Return a whole field, given a number for each entry or an array over the cells."""
     names = [name for one in parameters for name in one.variables(grid.dimension)]
     shape = (len(names), *parameters[0].support(grid).cells)
     if hasattr(given, "dims") and {"x", "y"} <= set(given.dims):

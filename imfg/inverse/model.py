@@ -31,7 +31,7 @@ _FIRST_ACCURACY = 1e-4  # of the first equilibria, whose misfit is far larger
 
 @dataclass(frozen=True)
 class Model:
-    """The games, what is estimated in them, and how they are observed."""
+    """A model holds the games, what is estimated in them, and how they are observed."""
 
     problem: InverseProblem
     fields: Fields
@@ -69,7 +69,7 @@ class Model:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A vector of fields, with the equilibria that it gives."""
+    """An estimate is a vector of fields, with the equilibria that it gives."""
 
     model: Model
     vector: Array
@@ -86,7 +86,7 @@ class Estimate:
 
     @property
     def misfit(self) -> float:
-        """The paper's misfit, which ignores the noise's law."""
+        """This is the paper's misfit, which ignores the noise's law."""
         return self.model.problem.grid.cell_volume * float(self.errors @ self.errors) / 2
 
     def relative_change(self, move: Array) -> float:

@@ -20,7 +20,7 @@ _BACKGROUND = 0.01  # of the mean density
 
 @dataclass(frozen=True)
 class InverseProblem:
-    """One game for each observed flow. In the games the unknowns are blank: no truth gets in."""
+    """Each observed flow has a game. Its unknowns are blank, so that no truth gets in."""
 
     games: list[Game]
     observed: list[Array]
@@ -46,7 +46,7 @@ class InverseProblem:
 
     @property
     def densities(self) -> Array:
-        """The observed ones, as (observation, t, *cells). They are NaN where nobody can be."""
+        """The observed densities are (observation, t, *cells), with NaN where nobody can be."""
         walls = np.array([game.inhabited.grid.is_wall for game in self.games])
         return np.where(walls[:, None], np.nan, self.grid.split_all(self.observed)[0])
 
@@ -60,29 +60,29 @@ class InverseProblem:
 
     @property
     def is_counted(self) -> bool:
-        """Whether the densities come from counting people."""
+        """It is true if the densities come from counting people."""
         return not (self.visits is None and self.cloud_sizes is None and self.tracks is None)
 
     @property
     def is_end_held(self) -> bool:
-        """Whether the crowd ends at its target at any cost, by the game or by assumption."""
+        """It is true if the crowd ends at its target at any cost, as stated or as assumed."""
         return "target_density" in self.assumed or math.isinf(self.games[0].terminal_weight)
 
     @property
     def is_pinned(self) -> bool:
-        """Whether no cost can change where the crowd ends, or where people enter and leave."""
+        """It is true if no cost can change where the crowd ends, or who enters and leaves."""
         return self.is_end_held or self.games[0].source is not None
 
     @property
     def shows_only_ends(self) -> bool:
-        """Whether nothing was seen between the start and the end."""
+        """It is true if nothing was seen between the start and the end."""
         densities, *fluxes = self.grid.split_all(self.observed)
         seen = [np.isfinite(part).any() for part in (densities[:, :-1], *fluxes)]
         return not any(seen) and self.initial_values is None
 
     @cached_property
     def is_conserved(self) -> bool:
-        """Whether the observed flows keep the continuity equation, as noisy ones do not."""
+        """It is true if the observed flows keep the continuity equation, as noisy ones do not."""
         return all(
             np.isfinite(flow).all()
             and np.all(
@@ -94,7 +94,7 @@ class InverseProblem:
 
     @property
     def typical_metric(self) -> float:
-        """A first guess: one under which moving costs about as much as the other terms do.
+        """Under this first guess, moving costs about as much as the other terms do.
 
         It is the lower of two estimates, since Gauss-Newton steps overshoot from above.
         """
@@ -170,7 +170,7 @@ class InverseProblem:
 
 @dataclass(frozen=True)
 class Run:
-    """How a solver is run. Nothing here changes its answer."""
+    """This says how a solver is run. Nothing here changes its answer."""
 
     threads: int = 1
     label: str | None = None  # for the progress report

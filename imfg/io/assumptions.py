@@ -33,7 +33,7 @@ def _filled(values: Array) -> Array:
 def completed(
     data: xr.Dataset, grid: Grid, flows: list[Array], known: Fields
 ) -> tuple[xr.Dataset, tuple[str, ...]]:
-    """The observation with a whole game, and the names of what had to be assumed.
+    """Return the observation with a whole game, and the names of what had to be assumed.
 
     `known` has each sought field, with NaN wherever its value is not given.
     """

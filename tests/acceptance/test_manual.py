@@ -57,6 +57,14 @@ def test_getting_started(tmp_path):
     assert complete("auto", yaml.safe_load(text))["bounds"] == [0, None]
 
 
+def test_clouds_give_a_map_and_a_film(tmp_path):
+    hill = follow("docs/inversion.md", "From clouds to a map and a film")["game"]["obstacle"]
+    result = xr.load_dataset("hill.nc")
+    error = result["obstacle"] - hill.interp(x=result["x"])
+    assert result.attrs["verdict"] == "fits" and error.std() < 0.5 * hill.std()
+    assert all((tmp_path / name).exists() for name in ("hill.png", "between.gif"))
+
+
 def test_the_papers_table_names_code_that_exists():
     page = (REPOSITORY / "docs" / "paper.md").read_text("utf-8")
     table = page[page.index("| In the paper |") :].split("\n\n")[0]

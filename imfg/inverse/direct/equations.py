@@ -97,21 +97,14 @@ class Equations:
 
     @cached_property
     def solution(self) -> Array:
-        """The plain least-squares solution."""
+        """This solves the plain least squares."""
         return self._solution(self.constant)
 
     @property
     def size(self) -> float:
-        """The norm of the equations' terms."""
-        return (
-            float(
-                max(
-                    np.linalg.norm(self.constant),
-                    self.entropy_weight * np.linalg.norm(self.entropy),
-                )
-            )
-            or 1.0
-        )
+        """This is the norm of the equations' terms."""
+        terms = self.constant, self.entropy_weight * self.entropy
+        return max(float(np.linalg.norm(term)) for term in terms) or 1.0
 
     def residual(self, vector: Array) -> Array:
         return self.matrix @ vector + self.constant

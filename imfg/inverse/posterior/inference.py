@@ -62,7 +62,7 @@ class LinearModel(ABC):
 
 
 class Belief(NamedTuple):
-    """One field's prior, with the estimate at which a normal one stands in for it."""
+    """A belief is one field's prior, with the estimate at which a normal one stands in for it."""
 
     penalty: Penalty
     weight: float
@@ -87,7 +87,7 @@ class Posterior:
 
     @cached_property
     def prior(self) -> tuple[Array, Matrix]:
-        """The gradient and the precision R of the normal prior at the beliefs' values."""
+        """These are the gradient and the precision R of a normal prior at the beliefs' values."""
         models = [b.penalty.model(b.value, b.weight) for b in self.beliefs.values()]
         gradients, precisions = zip(*models, strict=True)
         return np.concatenate(gradients) + self.tilt, _block_diagonal(precisions)
@@ -98,7 +98,7 @@ class Posterior:
 
     @cached_property
     def step(self) -> Array:
-        """The way from the model's centre to the mean, within the bounds."""
+        """The step leads from the model's centre to the mean, within the bounds."""
         return self.model.fields.clip(self.mean) - self.model.centre
 
     def pull(self, vector: Array) -> Array:
@@ -116,7 +116,7 @@ class Posterior:
 
     @cached_property
     def score(self) -> float:
-        """Minus twice the logarithm of the evidence, up to a constant."""
+        """The score is minus twice the logarithm of the evidence, up to a constant."""
         cost = sum(
             b.penalty.cost(b.value, b.weight)
             for b in self.beliefs.values()
@@ -126,7 +126,7 @@ class Posterior:
 
     @cached_property
     def precision(self) -> Matrix:
-        """The prior's, for the bands. Bounds are left out, since the truth need not lie on one."""
+        """This is the prior's for the bands. It has no bounds, as the truth need not lie on one."""
         return _block_diagonal(
             [b.penalty.precision(b.value, b.weight) for b in self.beliefs.values()]
         )
