@@ -26,10 +26,10 @@ from workflow.calibration.measures import scores
 from workflow.report.tabular import Column, as_markdown
 
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
-SEEDS = range(5000, 5008)  # Seeds below 4000 are for development.
+SEEDS = range(5000, 5004)  # Seeds below 4000 are for development.
 TIMES = np.linspace(0, 1, 6)
 
-_GAMES_PER_COUNT = 3
+_GAMES_PER_COUNT = 2
 _COUNTS = (10, 1_000, 10_000, 100_000)  # The first is too few to show anything.
 _TRUE_CELLS = 64
 _TRUE_STEPS = 20

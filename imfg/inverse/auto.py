@@ -1,4 +1,4 @@
-"""The default method: `direct` for an equilibrium of this very grid, and else `gauss-newton`."""
+"""The default method: `direct` for complete data with no noise, and else `gauss-newton`."""
 
 from dataclasses import replace
 
@@ -55,7 +55,8 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Recovery:
         reason = "noise in the density or the flux breaks the continuity equation"
     if not reason:
         equations = in_best_quadrature(problem, settings)
-        if _is_of_this_grid(equations):
+        # In 2D a fit with the grid's error as its noise is no more accurate, and far slower.
+        if problem.grid.dimension > 1 or _is_of_this_grid(equations):
             found = direct.solved(problem, equations, settings, run)
             return _with_choice(found, "direct", "the data are complete and show no noise")
         reason = "the data are no equilibrium of this very grid, so the grid's error is their noise"

@@ -51,7 +51,10 @@ class Model:
         fields = Fields(problem.grid, of_games + sensor_fields(channels, problem, is_plain))
         basis = longest_waves(fields) if problem.tracks else None
         each = threaded_map(min(threads, len(problem.games)), "observations")
-        return cls(problem, fields, Likelihood(channels, fields, is_plain), basis, each)
+        is_smoothed = problem.visits is not None and not problem.tracks
+        return cls(
+            problem, fields, Likelihood(channels, fields, is_plain, is_smoothed), basis, each
+        )
 
     def first_estimate(self, linear_solver: str, threads: int) -> "Estimate":
         start = self.fields.start

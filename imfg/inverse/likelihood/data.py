@@ -79,9 +79,12 @@ class Likelihood:
     """The readings of all channels, one after another, as a function of the predictions and the
     sensor's flaws."""
 
-    def __init__(self, channels: Sequence[Channel], fields: Fields, is_plain: bool) -> None:
+    def __init__(
+        self, channels: Sequence[Channel], fields: Fields, is_plain: bool, is_smoothed: bool
+    ) -> None:
         self.channels = channels
         self._is_plain = is_plain
+        self._is_smoothed = is_smoothed
         ends = np.cumsum([0, *(channel.observed.size for channel in channels)])
         self.parts = {
             channel.name: slice(ends[n], ends[n + 1]) for n, channel in enumerate(channels)
@@ -133,6 +136,8 @@ class Likelihood:
             return noise.even_weights(channel, self._deviation(sample, alike))
         if channel.exposure is not None:
             return noise.counting_weights(channel, readings, sample[part])
+        if self._is_smoothed:
+            return noise.shared_weights(channel, errors[part])
         if drawn is None:
             return noise.even_weights(channel, self._deviation(errors, [channel.name]))
         if channel.people is not None:

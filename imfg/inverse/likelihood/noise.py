@@ -5,7 +5,7 @@ have their own tails. The loss is expanded to second order at the errors that th
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,18 @@ def even_weights(channel: Channel, deviation: float) -> Weights:
         details,
         channel,
     )
+
+
+def shared_weights(channel: Channel, errors: Array) -> Weights:
+    """Return the weights of people who were counted and then smoothed.
+
+    Their errors have no short waves, so to whiten them would rest the fit on what is not there.
+    All values count alike instead, and those that share an error count as one.
+    """
+    seen = np.where(channel.is_seen, errors.reshape(channel.observed.shape), np.nan)
+    even = even_weights(channel, math.sqrt(np.nanmean(seen**2)))
+    excess = slow_excess(seen)
+    return replace(even, matrix=even.matrix / math.sqrt(excess), expected=even.expected / excess)
 
 
 def counting_weights(channel: Channel, readings: Array, drawn: Array) -> Weights:
