@@ -31,7 +31,7 @@ _WIDER_FACTOR = {1: 1.8, 2: 6.0}  # times the factor's size, by the dimension
 _WIDER_BYTES = 1700  # of the multigrid
 _WIDER_CELL_BYTES = 26000  # of the multigrid, for each cell
 _SEAM_FACTOR = 1.5  # times the factor's size
-_FIT_BYTES = 2200  # that a fit adds for its first observation
+_FIT_BYTES = 2900  # that a fit adds for its first observation
 _STEP_BYTES = 1500  # of those; they are free while a prior is chosen
 _FURTHER_BYTES = 1000  # that it adds for each other one
 _DIRECT_BYTES = 1050
@@ -116,7 +116,12 @@ def field_factor_bytes(cells: Sequence[int], entries: int, reach: int) -> int:
 
 def choice_bytes(cells: Sequence[int], entries: int, settings: Mapping[str, Any]) -> int:
     """Returns the peak of choosing the prior, which holds up to three factors at once."""
-    is_first_order = settings.get("regularizer") in ("none", "smoothness", "total-variation")
+    is_first_order = settings.get("regularizer") in (
+        "none",
+        "smoothness",
+        "total-variation",
+        "edges",
+    )
     if entries > 1:
         reach = 2
     elif is_first_order:
@@ -137,8 +142,10 @@ def solver_bytes(method: str, size: Size, settings: Mapping[str, Any], entries: 
     if method == "routes":
         dense_matrix = 8 * min(math.prod(size.cells), ROUTES_CELLS) ** 2
         return 5 * dense_matrix + _BATCH_BYTES
-    if method in ("direct", "auto"):
+    if method == "auto":
         return _direct_bytes(size, entries)
+    if method == "direct":
+        return _direct_bytes(size, entries) + choice_bytes(size.cells, entries, settings)
     first, further = _newton_bytes(size, settings.get("linear_solver", "auto"))
     if method == "newton":
         peak = first + _FLOW_BYTES * size.centres * (size.observations - 1)

@@ -64,7 +64,7 @@ def test_what_does_not_fit_is_refused_with_its_need(tmp_path):
     answers = under_a_cap("".join(f"print(attempt(lambda: {j}, 2e8))\n" for j in jobs), tmp_path)
     assert len(answers) == len(jobs) and not list(tmp_path.iterdir())
     for answer in answers:
-        assert re.search(r"would need about 0\.\d+ GB of memory, and .* under `ulimit -v`", answer)
+        assert re.search(r"would need about \d\.\d+ GB of memory, and .* under `ulimit -v`", answer)
 
 
 @on_linux
