@@ -24,7 +24,8 @@ _ROUNDING = 1e-11  # of an equilibrium
 _SAME_NOISE = 0.5  # in the logarithm of its variance; the posterior itself corrects for so little
 # Once its size has held for so many steps, the noise keeps its law. Two laws that fit alike could
 # otherwise take turns for ever. For that reason a penalty also gets ever harder to unseat.
-_STEADY_STEPS = 3
+# With half as many steps, a large fit kept a law that still took its own misfit for noise.
+_STEADY_STEPS = 6
 # A step is small if it gains less than the tolerance for each datum. A degree of freedom counts as
 # this many data, so that by default a step of a fifth of the uncertainty is small too.
 _DATA_PER_FREEDOM = 100
