@@ -42,8 +42,10 @@ def test_the_calibrations_counts():
     spoiled = answers[(answers["fault"] != "none") & (answers["error"] > SPOILED)]
     flagged = spoiled[spoiled["verdict"] == "does_not_fit"]
     assert f"Of {len(right):,} answers for an obstacle or a metric" in README
+    wrong = right["confidently_wrong"].sum()
+    assert f"{wrong} {'was' if wrong == 1 else 'were'} confidently wrong" in README
     assert (
-        f"{right['confidently_wrong'].sum()} were confidently wrong, and the bands of two standard "
+        "the bands of two standard "
         f"deviations held the truth in {right['within 2'].mean():.0%} of the cells. Of "
         f"{len(spoiled)} answers that a wrong model spoiled, the verdict flagged {len(flagged)}."
     ) in README
