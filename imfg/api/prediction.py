@@ -51,8 +51,9 @@ def _is_in_the_way(observation: xr.Dataset, result: xr.Dataset, grid: Grid) -> b
     if "obstacle_fitted" in result:
         fitted = _field(result, "obstacle_fitted", grid)
         change = _field(result, "obstacle", grid) - fitted
-        change -= np.nanmedian(change)  # a constant changes nothing
-        slack = 1e-6 * np.nanmax(abs(fitted))
+        constant = np.nanmedian(change)  # it changes nothing, but adding it has rounded the rest
+        change -= constant
+        slack = 1e-6 * (np.nanmax(abs(fitted)) + abs(np.nan_to_num(constant, posinf=0)))
         is_changed = (is_changed & np.isfinite(fitted)) | (abs(change) > slack)
     if "density" not in observation:
         return bool(is_changed.any())
