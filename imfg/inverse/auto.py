@@ -38,7 +38,7 @@ def _is_of_this_grid(equations: Equations) -> bool:
     stopped early misses them by more. Its crowd may then be far from the equilibrium, though each
     equation nearly holds, so the equations are what to fit.
     """
-    if equations.unexplained() < direct.EXACT:
+    if equations.is_exact:
         return True
     misses = abs(equations.residual(equations.solution))[equations.is_used]
     of_grid = np.linalg.norm(equations.grid_errors(equations.solution), axis=0)[equations.is_used]

@@ -17,6 +17,9 @@ from imfg.linalg.field_factor import FieldFactor
 from imfg.stencils import Matrix
 from imfg.support.settings import Settings
 
+_EXACT = 1e-5  # if the equations hold so well, the data are an equilibrium to a solver's tolerance
+# In cells or steps. A field that is too smooth leaves a longer pattern, which would ask for more.
+_LONGEST_CORRELATION = 4.0
 _FAINT = 1e-9  # of the misfit's stiffness: a smoothness that only decides what the data leave open
 
 
@@ -114,6 +117,10 @@ class Equations:
         residual = self.residual(self.solution if vector is None else vector)
         return float(np.linalg.norm(residual)) / self.size
 
+    @cached_property
+    def is_exact(self) -> bool:
+        return self.unexplained() < _EXACT
+
     def grid_errors(self, vector: Array) -> Array:
         """Return the bend of each of the equations' terms, in time and in space."""
         grid = self.problem.grid
@@ -142,6 +149,17 @@ class Equations:
     @cached_property
     def integration(self) -> Integration:
         return Integration(self.is_used, self.problem.grid.steps)
+
+    @cached_property
+    def sharing(self) -> float:
+        """So many equations count as one, if their integrated residuals are autoregressive."""
+        residual = self.integration.of_rows(self.residual(self.solution))
+        residual = residual.reshape(-1, self.problem.grid.steps)
+        volume = 1.0
+        for series in (residual, residual.T):
+            correlation = max(np.sum(series[1:] * series[:-1]) / (np.sum(series**2) or 1.0), 0.0)
+            volume *= min((1 + correlation) / (1 - correlation), _LONGEST_CORRELATION)
+        return volume
 
 
 def in_best_quadrature(problem: InverseProblem, settings: Settings) -> Equations:

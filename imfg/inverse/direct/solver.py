@@ -23,23 +23,11 @@ from imfg.support.progress import stages
 from imfg.support.settings import Settings
 from imfg.support.solution import Recovery, Status, Verdict
 
-EXACT = 1e-5  # if the equations hold this well, the data are an equilibrium to a solver's tolerance
 _ROUNDING = 1e-6  # of the equations' terms; a Hessian of more exact data would drown the prior
 _HOPELESS = 0.7  # if more of the equations is left than this, half their square is
 _DENSE_BYTES = 80  # for each value of a table and of a flow
 _THINNER = (1e-300, 1e-6, 1e-4)  # shares of the mean density, down to which exact data may be exact
 _INSTRUMENT_ROUNDS = 4
-# In cells or steps. A field that is too smooth leaves a longer pattern, which would ask for more.
-_LONGEST_CORRELATION = 4.0
-
-
-def _sharing(residual: Array) -> float:
-    """Return how many equations count as one, if residuals (face, t) are autoregressive."""
-    volume = 1.0
-    for series in (residual, residual.T):
-        correlation = max(np.sum(series[1:] * series[:-1]) / (np.sum(series**2) or 1.0), 0.0)
-        volume *= min((1 + correlation) / (1 - correlation), _LONGEST_CORRELATION)
-    return volume
 
 
 class _Integrated(LinearModel):
@@ -62,9 +50,7 @@ class _Integrated(LinearModel):
             (self._instruments.T @ self._instruments).tocsr(), fields.layout(True)
         )
         self.rounding = (self.scale * least) ** 2
-        plain = equations.integration.of_rows(equations.residual(equations.solution))
-        self.sharing = _sharing(plain.reshape(-1, grid.steps))
-        self.expected = (self.count - self.rounding) / self.sharing
+        self.expected = (self.count - self.rounding) / equations.sharing
         self.unit = self.scale**2 / grid.cell_volume
 
     def changes(self, steps: Array) -> Array:
@@ -92,7 +78,7 @@ def _with_thin_places(equations: Equations, settings: Settings) -> Equations:
     problem = equations.problem
     if np.nanmin(problem.densities) < settings["empty"] * np.nanmean(problem.densities):
         for share in _THINNER:
-            if (thinner := Equations.of(problem, settings, share)).unexplained() < EXACT:
+            if (thinner := Equations.of(problem, settings, share)).is_exact:
                 return thinner
     return equations
 
@@ -105,14 +91,13 @@ def _posterior(equations: Equations, settings: Settings) -> Posterior:
     check_memory(
         choice_bytes(problem.grid.cells, entries, settings), "the prior", "use fewer cells"
     )
-    is_exact = equations.unexplained() < EXACT
     instruments = equations.integration.of_matrix(
-        equations.matrix if is_exact else equations.instruments()
+        equations.matrix if equations.is_exact else equations.instruments()
     )
     posterior = infer(
         _Integrated(equations, fields, instruments, fields.clip(equations.solution)), None
     )
-    for _ in range(0 if is_exact else _INSTRUMENT_ROUNDS):
+    for _ in range(0 if equations.is_exact else _INSTRUMENT_ROUNDS):
         posterior = infer(_Integrated(equations, fields, instruments, posterior.mean), posterior)
     return posterior
 
@@ -133,7 +118,7 @@ def _columns(equations: Equations, model: _Integrated, vector: Array) -> dict[st
     changes = {GRID: equations.grid_errors(vector)}
     if "entropy_weight" in problem.assumed:
         changes[ESTIMATED] = equations.entropy[None]
-    for name in rival_names(problem) if equations.unexplained() >= EXACT else ():
+    for name in () if equations.is_exact else rival_names(problem):
         changes[name] = np.hstack(
             [np.nan_to_num(rival_forces(name, *crowd) @ basis) for crowd in crowds]
         )
@@ -160,7 +145,7 @@ def solved(given: InverseProblem, equations: Equations, settings: Settings, run:
     """Return the result from the equations of a given problem."""
     begin = stages(run.label, 3)
     begin("least squares")
-    if equations.unexplained() < EXACT:
+    if equations.is_exact:
         equations = _with_thin_places(equations, settings)
     problem = equations.problem
     begin("prior")
@@ -172,7 +157,7 @@ def solved(given: InverseProblem, equations: Equations, settings: Settings, run:
 
     begin("uncertainty and verdict")
     # A wrong game leaves a pattern that passes for shared noise, and must not hide behind it.
-    sharpened = replace(posterior, clarity=posterior.clarity * posterior.model.sharing)
+    sharpened = replace(posterior, clarity=posterior.clarity * equations.sharing)
     if problem.is_conserved:
         faint = {
             n: b._replace(weight=b.penalty.least_weight or b.weight)

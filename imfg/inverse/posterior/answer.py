@@ -29,7 +29,7 @@ class Draws:
     @classmethod
     def of(cls, posterior: Posterior) -> "Draws":
         curvature = posterior.model.curvature
-        white = posterior.factor().probes(_CHEAP_DRAWS)
+        white = curvature.probes(_CHEAP_DRAWS)
         for _ in range(_LEARNING_ROUNDS * curvature.is_learned):
             curvature.learn(posterior.draws(white[:_EXACT_DRAWS]))
         draws = posterior.draws(white)
@@ -122,7 +122,7 @@ class Answer:
         rows = [np.sqrt(own) * draws.cheap, np.sqrt(own) * self._shrinkage()]
         for share, other in zip(shares, others, strict=True):
             if share > 1 / _CHEAP_DRAWS:
-                white = other.factor().probes(_EXACT_DRAWS)
+                white = other.model.curvature.probes(_EXACT_DRAWS)
                 rows.append(np.sqrt(share / len(white)) * other.draws(white))
                 rows.append(np.sqrt(share) * (other.mean - self.posterior.mean)[None])
         return self.changes(np.vstack(rows))

@@ -58,10 +58,10 @@ def _choices(posterior: Posterior, answers: list[Answer]) -> dict[str, Any]:
 
 def _along_valley(posterior: Posterior) -> Array:
     """Return the doubt that an estimated entropy weight gains, since no penalty may hold it."""
+    if not posterior.model.fields.relative:
+        return np.zeros((0, len(posterior.mean)))
     precision = posterior.precision / posterior.clarity
     valley = Valley.of(posterior.model.fields, posterior.factor(), precision)
-    if valley is None:
-        return np.zeros((0, len(posterior.mean)))
     gained = 1 / valley.stiffness - 1 / float(valley.direction @ valley.unit)
     return np.sqrt(max(gained, 0.0) / posterior.clarity) * valley.direction[None]
 

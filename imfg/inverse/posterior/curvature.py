@@ -20,6 +20,13 @@ _DAMPING = 1e-12
 _RANK = 1e-10  # of a Gram matrix's largest eigenvalue; below it, rounding decides the direction
 
 
+def _probes(hessian: Matrix, count: int) -> Array:
+    size = hessian.shape[0]
+    if not sparse.issparse(hessian):
+        return np.sqrt(size) * np.eye(size)
+    return np.random.default_rng(0).choice([-1.0, 1.0], (count, size))
+
+
 class Factor:
     """A factor of H + R, whose inverse is the posterior's covariance Σ. It acts on rows."""
 
@@ -34,13 +41,6 @@ class Factor:
     def solve(self, rows: Array) -> Array:
         return self._cholesky.solve(rows.T).T
 
-    def probes(self, count: int) -> Array:
-        """Return rows z with a mean z zᵀ of 1: all unit vectors if H is dense, or else signs."""
-        size = len(self._is_free)
-        if not sparse.issparse(self._hessian):
-            return np.sqrt(size) * np.eye(size)
-        return np.random.default_rng(0).choice([-1.0, 1.0], (count, size))
-
     def draw(self) -> Array:
         return self.draws(np.random.default_rng(0).standard_normal((1, len(self._is_free))))[0]
 
@@ -52,7 +52,7 @@ class Factor:
         """Return the diagonal of Σ H. Its sum over a field counts what the data decide of it."""
         if not sparse.issparse(self._hessian):
             return np.diag(Factor.solve(self, self._hessian)).copy()
-        draws = Factor.draws(self, self.probes(count))
+        draws = Factor.draws(self, _probes(self._hessian, count))
         # Σ H = 1 − Σ R. The first scatters wildly if strong data join two fields, and the second
         # if the data decide little. So each field takes the steadier estimate.
         of_data = draws * (draws @ self._hessian)
@@ -73,6 +73,10 @@ class Curvature:
 
     def product(self, rows: Array) -> Array:
         return rows @ self._matrix
+
+    def probes(self, count: int) -> Array:
+        """Return rows z with a mean z zᵀ of 1: all unit vectors if H is dense, or else signs."""
+        return _probes(self._matrix, count)
 
     def factor(self, precision: Matrix) -> Factor:
         return Factor(self._matrix, precision, self._layout)

@@ -190,12 +190,9 @@ class Valley(NamedTuple):
     stiffness: float  # uᵀ (Σ⁻¹ − the costs' R) u, which is what their penalties do not supply
 
     @classmethod
-    def of(cls, fields: Fields, factor: Factor, precision: Matrix) -> "Valley | None":
-        costs = [field for field in fields if field.relative_to]
-        if not costs:
-            return None
+    def of(cls, fields: Fields, factor: Factor, precision: Matrix) -> "Valley":
         unit, is_cost = np.zeros((2, len(fields.start)))
-        for field in costs:
+        for field in fields.relative:
             unit[fields.parts[str(field.relative_to)]] = is_cost[fields.parts[field.name]] = 1
         direction = factor.solve(unit[None])[0]
         in_costs = direction * is_cost
@@ -229,12 +226,13 @@ def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
     slope = model.gradient + old.pull(model.centre) / old.clarity + walls * (model.centre - inside)
     step = -factor.solve(slope[None])[0]
     mean, tilt, directions = model.centre + step, old.tilt, [step]
-    if valley := Valley.of(model.fields, factor, precision):
+    if model.fields.relative:
+        valley = Valley.of(model.fields, factor, precision)
         mean, tilt = _debiased(old, valley, mean)
         directions.append(valley.direction)
     freedom = factor.freedom(_TRACE_PROBES)
     if model.curvature.is_learned and learned:
-        draws = factor.draws(factor.probes(_TRACE_PROBES))
+        draws = factor.draws(model.curvature.probes(_TRACE_PROBES))
         model.curvature.learn(np.vstack([*directions, draws])[:learned])
     freedoms = {name: float(freedom[part].sum()) for name, part in model.fields.parts.items()}
     beliefs = {}
@@ -318,8 +316,9 @@ def infer(model: LinearModel, earlier: Posterior | None, margin: float = PRICE) 
         trials = [best]
         for penalty in field.penalties:
             if penalty is not best.beliefs[field.name].penalty:
-                first = _first_belief(model, field, penalty, best.beliefs[field.name].value)
-                belief = known.get((field.name, penalty), first)
+                value = best.beliefs[field.name].value
+                belief = known.get((field.name, penalty))
+                belief = belief or _first_belief(model, field, penalty, value)
                 trials.append(_challenger(best, field.name, belief))
         if len(trials) > 1:
             winner = min(trials, key=lambda trial: trial.score + margin * (trial is not best))

@@ -51,6 +51,7 @@ class Fields:
     def __init__(self, grid: Grid, fields: Sequence[Field]) -> None:
         self.grid = grid
         self._fields = {field.name: field for field in fields}
+        self.relative = [field for field in fields if field.relative_to]
         ends = np.cumsum([0, *(field.start.size for field in fields)])
         self.parts = {field.name: slice(ends[n], ends[n + 1]) for n, field in enumerate(fields)}
         self.start = np.concatenate([field.start.ravel() for field in fields])
