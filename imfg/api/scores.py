@@ -43,14 +43,6 @@ def relative_error(
     return error(_fields(result, observation, unknown, suffix))
 
 
-def spread_of_truth(observation: xr.Dataset, unknown: str) -> float:
-    """Its standard deviation, which is the error of the best flat field. A number's is its size."""
-    entries = [
-        entry for value in _fields(observation, observation, unknown).values() for entry in value
-    ]
-    return float(np.sqrt(np.mean([entry.var() if entry.ndim else entry**2 for entry in entries])))
-
-
 def measured_errors(
     observation: xr.Dataset, result: xr.Dataset, unknown: str
 ) -> tuple[Array, Array]:

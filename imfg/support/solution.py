@@ -62,4 +62,3 @@ class Recovery:
     details: dict[str, float | str] = field(default_factory=dict)
     maps: dict[str, dict[str, Array]] = field(default_factory=dict)  # each like `fields`
     snapshots: dict[int, dict[str, Array]] = field(default_factory=dict)  # by iteration
-    other_quadrature_gain: float = 0.0  # by how much it is expected to lower the chi-square
