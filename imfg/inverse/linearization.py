@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from imfg.grid import Array
 from imfg.inverse.implicit import Derivative, strictest
@@ -29,7 +30,7 @@ class _CrowdDerivative:
         has_value = estimate.model.problem.initial_values is not None
         self.of_flow = Derivative(equilibrium, list(parameters.values()), has_value)
         rows = np.r_[tuple(fields.parts[name] for name in parameters)]
-        self._inputs = fields.scaling_derivative(estimate.vector)[rows]
+        self._inputs = sparse.eye_array(len(estimate.vector), format="csr")[rows]
         self._of_initial = self.of_flow.of_initial @ self._inputs
 
     def apply(self, steps: Array, tolerance: float) -> Array:

@@ -31,7 +31,6 @@ class Parameter(ABC):
     is_local: ClassVar[bool] = True  # whether it lives on the cells, and acts cell by cell
     is_linear: ClassVar[bool] = True  # whether the objective's gradient is linear in it
     is_even: ClassVar[bool] = False  # whether it is a function of an offset, and blind to its sign
-    is_cost: ClassVar[bool] = True  # whether it grows with the unit of cost
     empties_cells: ClassVar[bool] = False  # whether an empty cell shows that it is high there
     sets_cost_scale: ClassVar[bool] = False  # whether the other costs are measured against it
 

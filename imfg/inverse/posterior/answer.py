@@ -50,10 +50,7 @@ class Answer:
 
     @cached_property
     def value(self) -> Array:
-        fields = self.posterior.model.fields
-        return self.constraints.project(
-            fields.value(self.name, fields.scales(self.vector) * self.vector)
-        )
+        return self.constraints.project(self.posterior.model.fields.value(self.name, self.vector))
 
     def _is_uninformed(self) -> Mask:
         """Return where the data alone would not notice a change as large as the field's range."""
@@ -82,8 +79,7 @@ class Answer:
     def changes(self, steps: Array) -> Array:
         """Return the field's change for each row. Unless a cell is given, the gauge is fixed."""
         fields = self.posterior.model.fields
-        derivative = fields.scaling_derivative(self.vector)[fields.parts[self.name]]
-        changes = (steps @ derivative.T).reshape(-1, *self.value.shape)
+        changes = steps[:, fields.parts[self.name]].reshape(-1, *self.value.shape).copy()
         parameter = self.constraints.parameter
         is_measured = self.evidence == Evidence.MEASURED
         for change in changes if parameter.gauge else ():

@@ -48,22 +48,20 @@ def _choices(posterior: Posterior, answers: list[Answer]) -> dict[str, Any]:
     choices: dict[str, Any] = {}
     for answer in answers:
         penalty, weight, _ = posterior.beliefs[answer.name]
-        fields = posterior.model.fields
-        scale = fields.scales(answer.vector)[fields.parts[answer.name].start]
         prefix = f"{answer.name}_" if len(answers) > 1 else ""
         choices[f"{prefix}regularizer"] = penalty.name
-        choices[f"{prefix}weight"] = weight / (scale**2 * posterior.clarity * posterior.model.unit)
+        choices[f"{prefix}weight"] = weight / (posterior.clarity * posterior.model.unit)
     return choices
 
 
 def _along_valley(posterior: Posterior) -> Array:
-    """Return the doubt that an estimated entropy weight gains, since no penalty may hold it."""
-    if not posterior.model.fields.relative:
+    """Return the doubt that the estimated weights gain, since no penalty may hold them."""
+    if not len(posterior.model.fields.weight_units):
         return np.zeros((0, len(posterior.mean)))
     precision = posterior.precision / posterior.clarity
     valley = Valley.of(posterior.model.fields, posterior.factor(), precision)
-    gained = 1 / valley.stiffness - 1 / float(valley.direction @ valley.unit)
-    return np.sqrt(max(gained, 0.0) / posterior.clarity) * valley.direction[None]
+    gained = np.maximum(1 / valley.own - 1, 0)
+    return np.sqrt(gained / posterior.clarity)[:, None] * valley.directions
 
 
 def conclusion(

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from imfg.grid import Array
 from imfg.inverse.posterior.curvature import Curvature, Factor
@@ -99,7 +99,7 @@ class Posterior:
     @cached_property
     def step(self) -> Array:
         """The step leads from the model's centre to the mean, within the bounds."""
-        return self.model.fields.clip(self.mean) - self.model.centre
+        return self.model.fields.clip_step(self.mean, self.model.centre) - self.model.centre
 
     def pull(self, vector: Array) -> Array:
         gradient, precision = self.prior
@@ -165,7 +165,7 @@ def _first_belief(model: LinearModel, field: Field, penalty: Penalty, value: Arr
 
 def _walls(model: LinearModel, vector: Array) -> tuple[Array, Array]:
     """Return the nearest vector within the bounds, and a stiffness wherever that differs."""
-    inside = model.fields.clip(vector)
+    inside = model.fields.clip_step(vector, model.centre)
     diagonal = model.curvature.diagonal
     typical = [np.full_like(diagonal[p], diagonal[p].mean()) for p in model.fields.parts.values()]
     is_outside = abs(vector - inside) > 1e-12 * abs(vector)
@@ -182,34 +182,37 @@ def _with_given_weights(old: Posterior) -> Posterior:
 
 
 class Valley(NamedTuple):
-    """An unknown entropy weight γ and the costs can rise together at little loss to the fit."""
+    """The game's unknown weights and its costs can change together at little loss to the fit.
 
-    unit: Array  # e, which picks log γ
-    direction: Array  # u = Σ e, along which the fields move with it
+    Each array has a row for each weight, such as log γ or the diffusion.
+    """
+
+    units: Array  # e, which picks the weight
+    directions: Array  # u = Σ e, along which the fields move with it
     in_costs: Array  # the costs' part of u
-    stiffness: float  # uᵀ (Σ⁻¹ − the costs' R) u, which is what their penalties do not supply
+    own: Array  # of the stiffness along u, the share that the costs' penalties do not supply
 
     @classmethod
     def of(cls, fields: Fields, factor: Factor, precision: Matrix) -> "Valley":
-        unit, is_cost = np.zeros((2, len(fields.start)))
-        for field in fields.relative:
-            unit[fields.parts[str(field.relative_to)]] = is_cost[fields.parts[field.name]] = 1
-        direction = factor.solve(unit[None])[0]
-        in_costs = direction * is_cost
-        whole = float(direction @ unit)
-        stiffness = max(whole - in_costs @ precision @ in_costs, _LEAST_OWN * whole)
-        return cls(unit, direction, in_costs, stiffness)
+        """The weights are mixed so that they are independent, and each has the variance 1."""
+        directions = factor.solve(fields.weight_units)
+        in_costs = directions * fields.is_penalized_cost
+        shares, mixtures = linalg.eigh(
+            in_costs @ precision @ in_costs.T, directions @ fields.weight_units.T
+        )
+        mixed = (mixtures.T @ rows for rows in (fields.weight_units, directions, in_costs))
+        return cls(*mixed, np.maximum(1 - shares, _LEAST_OWN))
 
 
 def _debiased(old: Posterior, valley: Valley, mean: Array) -> tuple[Array, Array]:
-    """Return the mean and the tilt under which the costs' penalties do not move the entropy weight.
+    """Return the mean and the tilt under which the costs' penalties do not move the weights.
 
-    A penalty shrinks a cost, and the weight would make up for it by many times its own uncertainty.
-    A pull t on log γ cancels that if uᵀ (∇penalty + t e) = 0, as in Speckman's partial splines.
+    A penalty shrinks a cost, and a weight would make up for it by many times its own uncertainty.
+    A pull t on it cancels that if uᵀ (∇penalty + t e) = 0, as in Speckman's partial splines.
     """
-    pull = valley.in_costs @ old.pull(mean) + np.sum(valley.direction * old.tilt)
-    more = -pull / valley.stiffness
-    return mean - more / old.clarity * valley.direction, old.tilt + more * valley.unit
+    pulls = valley.in_costs @ old.pull(mean) + np.sum(valley.directions * old.tilt, axis=1)
+    more = -pulls / valley.own
+    return mean - more @ valley.directions / old.clarity, old.tilt + more @ valley.units
 
 
 def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
@@ -226,10 +229,10 @@ def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
     slope = model.gradient + old.pull(model.centre) / old.clarity + walls * (model.centre - inside)
     step = -factor.solve(slope[None])[0]
     mean, tilt, directions = model.centre + step, old.tilt, [step]
-    if model.fields.relative:
+    if len(model.fields.weight_units):
         valley = Valley.of(model.fields, factor, precision)
         mean, tilt = _debiased(old, valley, mean)
-        directions.append(valley.direction)
+        directions += list(valley.directions)
     freedom = factor.freedom(_TRACE_PROBES)
     if model.curvature.is_learned and learned:
         draws = factor.draws(model.curvature.probes(_TRACE_PROBES))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from imfg.grid import Array, Grid
 from imfg.inverse.constraints import Constraints, scaled_constraints
@@ -17,7 +16,6 @@ from imfg.model.game import Game
 from imfg.model.parameter import Parameter
 from imfg.model.terms.kernel import Kernel
 from imfg.model.terms.kinetic import METRIC_FACTOR
-from imfg.stencils import Matrix
 from imfg.support.settings import Settings
 
 # The first serves until the data prefer another.
@@ -38,7 +36,9 @@ class Field:
     levels: int = 0  # how many constants the data decide, and no penalty feels
     given_weight: float | None = None  # against half the squared L2 misfit
     observation: int | None = None  # the only one that it belongs to, if not to all
-    relative_to: str | None = None  # a logarithm, whose quantity this field grows in proportion to
+    least_share: float = 0.0  # of its value, that one step must leave
+    is_weight: bool = False  # whether it is one number of the game, which a cost can trade against
+    is_penalized_cost: bool = False  # whether it is sought, under a penalty that the data weigh
 
     @property
     def is_map(self) -> bool:
@@ -51,13 +51,16 @@ class Fields:
     def __init__(self, grid: Grid, fields: Sequence[Field]) -> None:
         self.grid = grid
         self._fields = {field.name: field for field in fields}
-        self.relative = [field for field in fields if field.relative_to]
         ends = np.cumsum([0, *(field.start.size for field in fields)])
         self.parts = {field.name: slice(ends[n], ends[n + 1]) for n, field in enumerate(fields)}
         self.start = np.concatenate([field.start.ravel() for field in fields])
         self.is_free = np.hstack(
             [np.broadcast_to(f.is_free, f.start.shape).ravel() for f in fields]
         )
+        self.is_penalized_cost = np.repeat([f.is_penalized_cost for f in fields], np.diff(ends))
+        self._least_shares = np.repeat([f.least_share for f in fields], np.diff(ends))
+        places = [self.parts[field.name].start for field in fields if field.is_weight]
+        self.weight_units = 1.0 * np.equal.outer(places, np.arange(ends[-1]))
 
     def __iter__(self) -> Iterator[Field]:
         return iter(self._fields.values())
@@ -72,25 +75,10 @@ class Fields:
         clipped = [field.clip(self.value(field.name, vector)).ravel() for field in self]
         return np.where(self.is_free, np.concatenate(clipped), self.start)
 
-    def scales(self, vector: Array) -> Array:
-        """Return what each value is multiplied by before it goes into a game."""
-        scales = np.ones_like(vector)
-        for field in self:
-            if field.relative_to:
-                growth = (vector - self.start)[self.parts[field.relative_to]]
-                scales[self.parts[field.name]] = np.exp(growth)
-        return scales
-
-    def scaling_derivative(self, vector: Array) -> Matrix:
-        """Return the derivative of scales · vector."""
-        scales = self.scales(vector)
-        matrix = sparse.diags_array(scales, format="csr")
-        for field in self:
-            if field.relative_to:
-                rows = np.arange(len(vector))[self.parts[field.name]]
-                columns = np.full_like(rows, self.parts[field.relative_to].start)
-                matrix += sparse.csr_array(((scales * vector)[rows], (rows, columns)), matrix.shape)
-        return matrix
+    def clip_step(self, vector: Array, centre: Array) -> Array:
+        """Return the nearest vector within the bounds that one step from the centre may reach."""
+        lowest = np.where(self._least_shares > 0, self._least_shares * centre, -np.inf)
+        return self.clip(np.maximum(vector, lowest))
 
     def of_game(self, observation: int) -> dict[str, Parameter]:
         """Return the parameters of one observation's game, by their fields' names."""
@@ -101,11 +89,10 @@ class Fields:
         }
 
     def installed(self, games: Sequence[Game], vector: Array) -> list[Game]:
-        scaled = self.scales(vector) * vector
         games = list(games)
         for observation in range(len(games)):
             for name, parameter in self.of_game(observation).items():
-                games[observation] = parameter.install(games[observation], self.value(name, scaled))
+                games[observation] = parameter.install(games[observation], self.value(name, vector))
         return games
 
     def layout(self, is_coupled: bool) -> Layout:
@@ -149,6 +136,8 @@ def _sought_field(constraints: Constraints, game: Game, settings: Settings) -> F
         constraints.clip,
         levels=len(start) if has_levels else 0,
         given_weight=None if is_chosen or isinstance(penalties[0], Normal) else settings["weight"],
+        is_weight=start.ndim == 1 and not constraints.is_known.any(),
+        is_penalized_cost=start.ndim > 1 and is_chosen,
     )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from imfg.grid import Array
-from imfg.inverse.constraints import constraints_of
 from imfg.inverse.implicit import Equilibrium
 from imfg.inverse.likelihood.roughness import highest_order, roughness
 from imfg.inverse.prior.fields import Field, sought_fields
@@ -29,6 +28,7 @@ LOG_TARGET = Logarithm("target_density", of=TARGET_DENSITY)
 LOG_ENTROPY = Logarithm("entropy_weight", of=ENTROPY_WEIGHT)
 
 _GUESS = math.log(10)  # a first guess of a weight, or of a density, is good to a factor of ten
+_MOST_DIFFUSION = 0.1  # of speed × length; it spreads a crowd over half the domain in the period
 _FAINTEST_NOISE = 1e-3  # of the mean density; a smooth crowd on few cells is as rough as this
 _THINNEST = 0.02  # of the mean density, where a first guess has seen nobody
 # Times the cost of crossing the domain. Under any pull some target gives any end, and under one
@@ -166,15 +166,24 @@ def _with_ends(problem: InverseProblem, first: Game) -> tuple[InverseProblem, li
 
 def _entropy_weight(game: Game) -> Field:
     guess = math.log(game.entropy_weight)
-    return Field(LOG_ENTROPY.name, np.array([guess]), [Normal(_GUESS, guess)], LOG_ENTROPY)
+    return Field(
+        LOG_ENTROPY.name, np.array([guess]), [Normal(_GUESS, guess)], LOG_ENTROPY, is_weight=True
+    )
 
 
 def _diffusion(game: Game) -> Field:
-    """Its prior reaches to five times the usual guess, and its bound is a hundredth of that."""
-    guess = DIFFUSION.first_guess(game) ** 2
-    penalties = [Normal(25 * guess.item())]
-    bounded = partial(np.maximum, 1e-4 * guess)
-    return Field(SQUARED_DIFFUSION.name, guess, penalties, SQUARED_DIFFUSION, clip=bounded)
+    """It starts high and falls slowly. With too little diffusion the fit has a false minimum, in
+    which a larger entropy weight smooths the crowd instead."""
+    highest = (_MOST_DIFFUSION * game.grid.speed * max(game.grid.size)) ** 2
+    return Field(
+        SQUARED_DIFFUSION.name,
+        np.array([highest]),
+        [Normal(highest)],
+        SQUARED_DIFFUSION,
+        clip=partial(np.maximum, 1e-4 * highest),
+        least_share=0.1,
+        is_weight=True,
+    )
 
 
 def _with_open_quadrature(game: Game) -> Game:
@@ -205,21 +214,6 @@ def _background(problem: InverseProblem, estimated: list[Field]) -> list[Field]:
     ]
 
 
-def _relative_to_entropy(
-    sought: list[Field], problem: InverseProblem, settings: Settings
-) -> list[Field]:
-    """A crowd responds mostly to the ratio of a cost to the entropy weight. A prior on the cost
-    itself would shrink both, so it is put on that ratio, unless the user has fixed the unit."""
-    constraints = constraints_of(problem.unknowns, problem.grid, settings)
-    is_anchored = any(one.is_known.any() or one.lower or one.upper for one in constraints)
-    if is_anchored or settings["weight"] != "auto" or callable(settings["regularizer"]):
-        return sought
-    return [
-        replace(field, relative_to=LOG_ENTROPY.name) if unknown.is_cost else field
-        for field, unknown in zip(sought, problem.unknowns, strict=True)
-    ]
-
-
 def with_all_that_is_unsure(
     problem: InverseProblem, settings: Settings
 ) -> tuple[InverseProblem, list[Field]]:
@@ -232,7 +226,6 @@ def with_all_that_is_unsure(
     if has_sensor and settings["noise"] != "plain":
         unsure += _background(problem, unsure)
     if "entropy_weight" in problem.assumed:
-        sought = _relative_to_entropy(sought, problem, settings)
         unsure.append(_entropy_weight(first))
     if problem.is_diffusion_open:
         grid = DIFFUSION.sought_on(problem.grid, problem.densities)

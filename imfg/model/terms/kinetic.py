@@ -92,7 +92,7 @@ class Diffusion(Number):
     """The diffusion is ν."""
 
     blind_spot = "the diffusion apart from a cost that depends on the density's shape"
-    is_linear = is_cost = False
+    is_linear = False
 
     def sought_on(self, grid: Grid, densities: Array) -> Grid:
         return replace(grid, has_slopes=True)
