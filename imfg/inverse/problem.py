@@ -15,6 +15,7 @@ from imfg.model.terms.crowding import CURVE
 from imfg.model.terms.entropy import ENTROPY_SHARE
 from imfg.tracks import Tracks
 
+PILE = 5  # equal values at an extreme, which no continuous noise would give
 _BACKGROUND = 0.01  # of the mean density
 
 
@@ -91,6 +92,14 @@ class InverseProblem:
             )
             for game, flow in zip(self.games, self.observed, strict=True)
         )
+
+    @property
+    def ceiling(self) -> float:
+        """The sensor clips the density here, since its highest value repeats. Else it is NaN."""
+        densities = self.densities
+        highest = np.nanmax(densities, initial=0)
+        is_repeated = highest > 0 and np.sum(densities == highest) >= PILE
+        return float(highest) if is_repeated and not self.is_conserved else math.nan
 
     @property
     def typical_metric(self) -> float:

@@ -11,12 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from imfg.grid import Array, Mask
-from imfg.inverse.problem import InverseProblem
+from imfg.inverse.problem import PILE, InverseProblem
 from imfg.resampling import interpolation
 from imfg.stencils import Matrix, stencil
 
 _THIN = 0.05  # of the mean density; below it, a measured velocity counts as a flux
-_PILE = 5  # equal values at an extreme, which no continuous noise would give
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class Channel:
         """−1 where the values pile up at their lowest, 1 where at their highest, and else 0."""
         marks = np.zeros(self.observed.shape)
         for sign, extreme in ((-1, np.nanmin(self.observed)), (1, np.nanmax(self.observed))):
-            marks[self.observed == extreme] += sign * (np.sum(self.observed == extreme) >= _PILE)
+            marks[self.observed == extreme] += sign * (np.sum(self.observed == extreme) >= PILE)
         return marks
 
     def clear_of_clipping(self, errors: Array) -> Mask:

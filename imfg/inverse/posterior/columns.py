@@ -20,7 +20,7 @@ FLAW = "flaw"  # a sensor's flaws at their typical size, with that variance too
 ESTIMATED = "estimated"  # numbers that were estimated apart from the fields
 
 _LEARNING_ROUNDS = 2  # each is a step of conjugate gradients for every column
-_FLAW_ODDS = 0.1  # most sensors have been corrected for their background
+_FLAW_ODDS = 0.25  # most sensors have been corrected for their background
 # How large the grid's θ may be, with the odds of that against data from this very grid. They are
 # mostly near a half. But the fit may absorb nearly all that would show of them.
 _GRID_SIZES = {0.4: 1.0, 0.03: 0.05}
@@ -88,6 +88,8 @@ class Columns:
         variances = 1 / (1 + abs(np.diag(self.information)[is_flaw]))
         means = variances * self.scores[is_flaw]
         evidence = (means**2 / variances + np.log(variances)) / 2
+        # A background only adds, so its prior is half a normal law.
+        evidence += math.log(2) + special.log_ndtr(-self.scores[is_flaw] * np.sqrt(variances))
         chances = special.expit(math.log(_FLAW_ODDS) + evidence)
         return np.sqrt(chances * (means**2 + variances))[:, None] * self.shifts[is_flaw]
 

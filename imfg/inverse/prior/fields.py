@@ -33,7 +33,7 @@ class Field:
     parameter: Parameter | None = None
     is_free: Any = True
     clip: Callable[[Array], Array] = np.asarray
-    levels: int = 0  # how many constants the data decide, and no penalty feels
+    levels: int = 0  # constants that the data decide and no penalty feels, less any given values
     given_weight: float | None = None  # against half the squared L2 misfit
     observation: int | None = None  # the only one that it belongs to, if not to all
     least_share: float = 0.0  # of its value, that one step must leave

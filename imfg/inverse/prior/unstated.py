@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage, sparse
 
-from imfg.grid import Array
+from imfg.grid import Array, Mask
 from imfg.inverse.implicit import Equilibrium
 from imfg.inverse.likelihood.roughness import highest_order, roughness
 from imfg.inverse.prior.fields import Field, sought_fields
@@ -103,7 +103,7 @@ def has_noisy_start(problem: InverseProblem) -> bool:
         return False
     densities = problem.densities
     densities = densities[:, np.isfinite(densities).any(axis=(0, *range(2, densities.ndim)))]
-    if np.sum(problem.seen_initial == np.nanmax(densities, initial=-1)) > 1:
+    if np.any(problem.seen_initial == problem.ceiling):
         return True  # it is clipped, as they are
     dimension = problem.grid.dimension
     order = highest_order(problem.grid.cells)
@@ -130,6 +130,18 @@ def _end(game: Game, observation: int, parameter: Parameter, start: Array, scale
     return Field(name, start[None], penalties, parameter, levels=levels, observation=observation)
 
 
+def _clipped_target(game: Game, observation: int, is_clipped: Mask) -> Field:
+    """Where the sensor has clipped the target too, it is higher, and continues its smooth sides."""
+    target = np.where(game.grid.is_wall, _smoothed(game, game.target), game.target)
+    start = np.log(np.maximum(target, np.finfo(float).eps * target.max()))
+    return replace(
+        _end(game, observation, LOG_TARGET, start, _GUESS),
+        is_free=is_clipped,
+        clip=partial(np.maximum, start),
+        levels=-int(np.sum(~is_clipped)),
+    )
+
+
 def _cost_of_ending(game: Game) -> Array:
     """Return a cost under which the crowd about reaches its target: the last φ under a pull."""
     pulled = replace(
@@ -147,6 +159,7 @@ def _with_ends(problem: InverseProblem, first: Game) -> tuple[InverseProblem, li
     is_noisy = has_noisy_start(problem)
     is_unknown = "target_density" in problem.assumed
     crossing = first.kinetic_scale * first.grid.duration
+    ceiling = problem.ceiling
     games, ends = [], []
     for observation, game in enumerate(problem.games):
         if is_noisy:
@@ -160,6 +173,8 @@ def _with_ends(problem: InverseProblem, first: Game) -> tuple[InverseProblem, li
             start = np.log(_smoothed(game, game.target))
             ends.append(_end(game, observation, LOG_TARGET, start, _GUESS))
             game = replace(game, terminal_weight=_PULL * crossing)
+        elif game.terminal_weight > 0 and np.any(game.target == ceiling):
+            ends.append(_clipped_target(game, observation, game.target == ceiling))
         games.append(game)
     return replace(problem, games=games), ends
 
