@@ -133,7 +133,9 @@ def _columns(linear: Linearization) -> dict[str, Array]:
     if flaws:
         typical = _BACKGROUND * problem.games[0].mean_density
         # A background in the ends too cannot exceed their lowest value.
-        typical = np.minimum(typical, linear.fields.clip(np.full_like(linear.centre, 2 * typical)) / 2)
+        typical = np.minimum(
+            typical, linear.fields.clip(np.full_like(linear.centre, 2 * typical)) / 2
+        )
         columns[FLAW] = linear.changes(
             typical * np.equal.outer(flaws, np.arange(len(linear.centre)))
         )

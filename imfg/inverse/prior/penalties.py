@@ -220,10 +220,14 @@ class Normal(Penalty):
 class Nuisance(Normal):
     """A sensor's flaw is mostly absent, so its variance is what the data show, maybe none."""
 
+    def __init__(self, deviation: float, doubt: float = _DOUBT) -> None:
+        super().__init__(deviation)
+        self._doubt = doubt
+
     def next_weight(self, value: Array, weight: float, freedom: float) -> float:
         """Return the fixed point of λ ← doubt · freedom / |ξ|², if all values are seen alike."""
         share = freedom / len(value)
-        doubt = 1 + _DOUBT / len(value)
+        doubt = 1 + self._doubt / len(value)
         excess = weight * float(value @ value) - doubt * freedom * (1 - share)
         if excess <= 0 or freedom <= 0:
             return _OFF * self.least_weight

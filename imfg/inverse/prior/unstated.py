@@ -30,6 +30,7 @@ LOG_ENTROPY = Logarithm("entropy_weight", of=ENTROPY_WEIGHT)
 _GUESS = math.log(10)  # a first guess of a weight, or of a density, is good to a factor of ten
 _MOST_DIFFUSION = 0.1  # of speed × length; it spreads a crowd over half the domain in the period
 _FAINTEST_NOISE = 1e-3  # of the mean density; a smooth crowd on few cells is as rough as this
+_BACKGROUND_DOUBT = 2.0  # in χ²; with this gain a background is about as likely as none
 _THINNEST = 0.02  # of the mean density, where a first guess has seen nobody
 # Times the cost of crossing the domain. Under any pull some target gives any end, and under one
 # this strong the target is nearly that end itself, which the data show.
@@ -223,9 +224,16 @@ def _background(problem: InverseProblem, estimated: list[Field]) -> list[Field]:
     if highest <= 0:
         return []
     parameter = _Background("background", ends=tuple(ends))
-    penalties = [Nuisance(problem.games[0].mean_density)]
+    penalties = [Nuisance(problem.games[0].mean_density, _BACKGROUND_DOUBT)]
     return [
-        Field("background", np.zeros(1), penalties, parameter, clip=lambda v: v.clip(0, highest))
+        Field(
+            "background",
+            np.zeros(1),
+            penalties,
+            parameter,
+            clip=lambda v: v.clip(0, highest),
+            is_weight=True,
+        )
     ]
 
 
