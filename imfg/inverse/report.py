@@ -10,9 +10,10 @@ from imfg.grid import Array, Grid, Mask
 from imfg.inverse.likelihood.tracks import jitter
 from imfg.inverse.linearization import Linearization
 from imfg.inverse.posterior import rivals
-from imfg.inverse.posterior.columns import FLAW, GRID, Columns
+from imfg.inverse.posterior.columns import FLAW, GRID, TRUNCATION, Columns
 from imfg.inverse.posterior.conclusion import conclusion, peak_densities
 from imfg.inverse.posterior.inference import Posterior
+from imfg.inverse.posterior.truncation import truncation_forces
 from imfg.inverse.prior.unstated import LAST_WEIGHT, LOG_ENTROPY, LOG_INITIAL, SQUARED_DIFFUSION
 from imfg.support.settings import Settings
 from imfg.support.solution import Recovery, Status
@@ -124,7 +125,7 @@ def _columns(linear: Linearization) -> dict[str, Array]:
     sampling = [
         _sampling_errors(grid, one) for one in np.split(linear.estimate.prediction, len(crowds))
     ]
-    truncation = linear.responses([rivals.truncation_forces(*crowd) for crowd in crowds])
+    truncation = linear.responses([truncation_forces(*crowd) for crowd in crowds])
     flaws = [
         linear.fields.parts[name].start
         for name in ("background", "density offset")
@@ -139,7 +140,7 @@ def _columns(linear: Linearization) -> dict[str, Array]:
         columns[FLAW] = linear.changes(
             typical * np.equal.outer(flaws, np.arange(len(linear.centre)))
         )
-    return columns | {GRID: np.vstack([truncation, linear.of_moves(np.hstack(sampling))])}
+    return columns | {TRUNCATION: truncation, GRID: linear.of_moves(np.hstack(sampling))}
 
 
 def _objection(fit: Fit, details: dict[str, Any]) -> str | None:
@@ -179,7 +180,9 @@ def reported(fit: Fit, settings: Settings) -> Recovery:
         details["jitter"] = jitter(problem)
     is_empty = _empty_cells(fit, settings["empty"])
     columns = Columns.of(fit.posterior, _columns(fit.linear))
-    vector = fit.vector + columns.grid_shift() if problem.is_of_other_grid else fit.vector
+    if problem.is_of_other_grid:
+        columns = replace(columns, chance_of_other_grid=1.0)
+    vector = fit.vector + columns.grid_shift()
     objection = _objection(fit, details)
     found = conclusion(problem, settings, fit.posterior, vector, columns, is_empty, objection)
     details["linear_solver"] = estimate.equilibria[0].newton.solver.name

@@ -15,15 +15,16 @@ from imfg.grid import Array, Mask
 from imfg.inverse.posterior.inference import Posterior
 
 # These own columns that are no rival's.
-GRID = "grid"  # the shapes of the grid's error, whose θ have the prior variance 1
+TRUNCATION = "truncation"  # the parts of the grid's error whose sign is known
+GRID = "grid"  # its other shapes. For the verdict, the θ of both have the prior variance 1
 FLAW = "flaw"  # a sensor's flaws at their typical size, with that variance too
 ESTIMATED = "estimated"  # numbers that were estimated apart from the fields
 
 _LEARNING_ROUNDS = 2  # each is a step of conjugate gradients for every column
 _FLAW_ODDS = 0.25  # most sensors have been corrected for their background
-# How large the grid's θ may be, with the odds of that against data from this very grid. They are
-# mostly near a half. But the fit may absorb nearly all that would show of them.
-_GRID_SIZES = {0.4: 1.0, 0.03: 0.05}
+# Data from a finer grid show each force of truncation about this often, give or take the size.
+_GRID_MEAN, _GRID_SIZE = 0.85, 0.3
+_UNFORESEEN = 0.5  # of the grid's error, which lies in layers too thin for any expansion
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Columns:
     shifts: Array  # of the fields, for each θ = 1
     chi_square: float
     absorbed: float  # the fields' degrees of freedom, as a share of the data
+    chance_of_other_grid: float = 0.5
 
     @classmethod
     def of(cls, posterior: Posterior, by_name: dict[str, Array]) -> "Columns":
@@ -56,31 +58,47 @@ class Columns:
         chi_square = posterior.clarity * residual @ residual
         return cls(owners, scores, information, shifts, chi_square, posterior.freedom / model.count)
 
+    @property
+    def is_grid(self) -> Mask:
+        return np.isin(self.owners, [GRID, TRUNCATION])
+
+    @property
+    def unforeseen(self) -> float:
+        """This is the χ² of that part of the grid's error which its columns may miss."""
+        is_known = self.owners == TRUNCATION
+        return _UNFORESEEN**2 * float(self.information[np.ix_(is_known, is_known)].sum())
+
     def fitted(self, is_used: Mask) -> Array:
         """Return the likeliest θ of these columns."""
-        precision = self.information + np.diag(1.0 * (self.owners == GRID))
+        precision = self.information + np.diag(1.0 * self.is_grid)
         precision = precision[np.ix_(is_used, is_used)]
         units = 1 / np.sqrt(abs(np.diag(precision)) + np.finfo(float).tiny)
         inverse = np.linalg.pinv(units[:, None] * precision * units, 1e-10, hermitian=True)
         return -units * (inverse @ (units * self.scores[is_used]))
 
+    def _of_finer_grid(self) -> tuple[float, Array]:
+        """Return the log evidence and the likeliest θ, if the data come from a finer grid."""
+        is_grid = self.is_grid
+        information = self.information[np.ix_(is_grid, is_grid)]
+        expected = _GRID_MEAN * (self.owners[is_grid] == TRUNCATION)
+        scores = self.scores[is_grid] + information @ expected
+        informations, directions = np.linalg.eigh(information)
+        gains = 1 + _GRID_SIZE**2 * np.maximum(informations, 0)
+        theta = expected - directions @ (_GRID_SIZE**2 * (scores @ directions) / gains)
+        evidence = -expected @ (self.scores[is_grid] + scores) - scores @ (theta - expected)
+        return float(evidence - np.log(gains).sum()) / 2, theta
+
     @cached_property
-    def _foreign(self) -> float:
-        """The probability that the data do not come from this very grid."""
-        is_grid = self.owners == GRID
-        informations, directions = np.linalg.eigh(self.information[np.ix_(is_grid, is_grid)])
-        scores = self.scores[is_grid] @ directions
-        odds = []
-        for size, prior_odds in _GRID_SIZES.items():
-            gains = 1 + size**2 * np.maximum(informations, 0)
-            evidence = np.sum((size * scores) ** 2 / gains - np.log(gains)) / 2
-            odds.append(math.log(prior_odds) + evidence)
-        return float(special.expit(special.logsumexp(odds)))
+    def _grid_error(self) -> tuple[float, Array]:
+        """This is the probability that the data come from a finer grid, and the shift if so."""
+        evidence, theta = self._of_finer_grid()
+        chance = special.expit(special.logit(self.chance_of_other_grid) + evidence)
+        return float(chance), theta @ self.shifts[self.is_grid]
 
     def grid_shift(self) -> Array:
         """Return how the fields' mean moves when the grid's error is integrated out."""
-        is_grid = self.owners == GRID
-        return self.fitted(is_grid) @ self.shifts[is_grid]
+        chance, shift = self._grid_error
+        return chance * shift
 
     def _flaw_deviations(self) -> Array:
         """Return a row for each flaw that the data neither showed clearly nor ruled out."""
@@ -96,8 +114,10 @@ class Columns:
     def deviations(self) -> Array:
         """Return rows whose squares sum to the variance that these effects give the fields."""
         # Once the fit absorbs more of the data than it leaves, the rest cannot vouch for the grid.
-        size = max(math.sqrt(self._foreign) * max(_GRID_SIZES), 2 * self.absorbed - 1)
-        of_grid = size * self.shifts[self.owners == GRID]
+        chance, shift = self._grid_error
+        size = max(math.sqrt(chance) * _GRID_SIZE, 2 * self.absorbed - 1)
+        of_grid = size * self.shifts[self.is_grid]
+        of_grid = np.vstack([of_grid, math.sqrt(chance * (1 - chance)) * shift])
         is_number = self.owners == ESTIMATED
         of_numbers = self.shifts[is_number] / np.sqrt(np.diag(self.information)[is_number, None])
         return np.vstack([of_grid, of_numbers, self._flaw_deviations()])

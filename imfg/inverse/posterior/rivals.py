@@ -117,15 +117,3 @@ def bends(grid: Grid, flow: Array) -> Iterator[Array]:
         is_density = np.arange(len(flow)) < grid.centre_count
         yield whole * is_density
         yield whole * ~is_density
-
-
-def truncation_forces(game: Game, flow: Array) -> Array:
-    """Return forces of the shapes by which the discrete game differs from the continuous one.
-
-    Its means between nodes and faces err by the flow's bends, and its sums by the gradient's.
-    """
-    hessian = game.local_hessian(game.state(flow))
-    of_means = [game.product(hessian, one) for one in bends(game.grid, flow)]
-    gradient = game.gradient(flow)
-    game.grid.split(gradient)[0][-1] = np.nan  # the cost of ending is paid once, and not summed
-    return np.array([*of_means, *list(bends(game.grid, gradient))[::2]])

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
 from scipy import special
 
 from imfg.grid import Array
-from imfg.inverse.posterior.columns import ESTIMATED, FLAW, GRID, Columns
+from imfg.inverse.posterior.columns import ESTIMATED, FLAW, Columns
 
 _CHANCE = 1e-3  # that noise gives one rival so much; all together then accuse 1% of right games
 _LEAST_LEFT = 0.02  # of the residual; the linear model of a large fault errs too
@@ -37,7 +36,7 @@ class Finding(NamedTuple):
 
 def findings(columns: Columns) -> list[Finding]:
     """Return the rivals that explain more than chance would, the likeliest first."""
-    is_allowed = np.isin(columns.owners, [GRID, ESTIMATED])
+    is_allowed = columns.is_grid | (columns.owners == ESTIMATED)
     plain = columns.fitted(is_allowed) @ columns.scores[is_allowed]
     found = []
     for name in dict.fromkeys(columns.owners[~is_allowed & (columns.owners != FLAW)].tolist()):
@@ -47,7 +46,8 @@ def findings(columns: Columns) -> list[Finding]:
         gain = float(plain - theta @ columns.scores[is_used])
         share = min(gain / (columns.chi_square or 1.0), 1)
         # As in Fisher's test, the noise is what the rival leaves.
-        if gain / max(1 - share, _LEAST_LEFT) > special.chdtri(is_own.sum(), _CHANCE):
+        excess = gain - columns.unforeseen
+        if excess / max(1 - share, _LEAST_LEFT) > special.chdtri(is_own.sum(), _CHANCE):
             shift = theta[is_own] @ columns.shifts[is_used][is_own]
             found.append(Finding(name, share, int(is_own.sum()), shift))
     return sorted(found, key=lambda finding: finding.criterion)
