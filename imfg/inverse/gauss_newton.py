@@ -11,7 +11,7 @@ from imfg.inverse.likelihood.broken import without_broken_cells
 from imfg.inverse.likelihood.tracks import why_counts
 from imfg.inverse.linearization import Linearization
 from imfg.inverse.model import Estimate, Model
-from imfg.inverse.posterior.inference import PRICE, Posterior, infer
+from imfg.inverse.posterior.inference import MARGIN, Posterior, infer
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.inverse.report import Fit, reported
 from imfg.model.game import Game
@@ -57,7 +57,7 @@ def fit(model: Model, settings: Settings, run: Run) -> Fit:
                 weighting = model.likelihood.weighting(estimate.prediction, errors, drawn)
             clarity = posterior.clarity if is_law_kept else 1.0
             linear = Linearization(estimate, weighting)
-            posterior = infer(linear, posterior, margin=PRICE * max(steady_steps, 1) ** 2)
+            posterior = infer(linear, posterior, margin=MARGIN * max(steady_steps, 1) ** 2)
 
             is_steady = abs(math.log(posterior.clarity / clarity)) < _SAME_NOISE
             steady_steps = steady_steps + 1 if is_steady else 0

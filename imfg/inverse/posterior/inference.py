@@ -16,13 +16,11 @@ from imfg.inverse.prior.fields import Field, Fields
 from imfg.inverse.prior.penalties import Normal, Penalty
 from imfg.stencils import Matrix
 
-# A degree of freedom costs this much in χ², beside the penalty. It stands for the evidence's log
-# determinant, which no product with the Hessian gives. The value is Akaike's.
-PRICE = 2.0
+MARGIN = 2.0  # in χ², by which another penalty must win at first: the price of one direction
 _MOST_ROUNDS = 12  # the next linearization carries on from wherever these end
 VALUES_AT_ONCE = 2**22  # of a batch of changes; the solvers need several times its 34 MB
 _TRACE_PROBES = 8  # they count a hundred degrees of freedom to 5%
-_LEARNED_DRAWS = 3  # of the posterior in each round; with the step they make a block of four solves
+_LEARNED_AT_ONCE = 4  # directions in each round, which make one block of solves
 _HOPELESS = 20.0  # in χ²; a penalty that loses by more has no weight in the bands either
 _WALL = 1e4  # a bound is this much stiffer than the data, so it is crossed by a share 1e-4
 _LEAST_OWN = 0.1  # of a valley's stiffness; to undo more of the prior would amplify the noise
@@ -122,7 +120,12 @@ class Posterior:
             for b in self.beliefs.values()
             if not isinstance(b.penalty, Normal)
         )
-        return self.clarity * self.model.chi_square(self.mean) + 2 * cost + PRICE * self.freedom
+        sizes = np.array([belief.value.size for belief in self.beliefs.values()])
+        shares = np.array(list(self.freedoms.values())) / (sizes + 1)
+        # This stands for the log determinant, which no product with the Hessian gives. While the
+        # data decide few directions of a field, each costs Akaike's 2.
+        price = sizes @ (shares - np.log1p(-shares.clip(max=sizes / (sizes + 1))))
+        return float(self.clarity * self.model.chi_square(self.mean) + 2 * cost + price)
 
     @cached_property
     def precision(self) -> Matrix:
@@ -215,10 +218,11 @@ def _debiased(old: Posterior, valley: Valley, mean: Array) -> tuple[Array, Array
     return mean - more @ valley.directions / old.clarity, old.tilt + more @ valley.units
 
 
-def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
-    """Solve for the mean, and then update the weights and perhaps the noise's size.
+def _round(old: Posterior, is_leading: bool) -> Posterior:
+    """Solve for the mean, and then update the weights.
 
-    The Hessian is learned along `learned` directions: the step, and then posterior draws.
+    The leading posterior also fits the noise's size, and has the Hessian learned along its step and
+    a few of its draws.
     """
     model = old.model
     inside, walls = _walls(model, old.mean)
@@ -234,9 +238,9 @@ def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
         mean, tilt = _debiased(old, valley, mean)
         directions += list(valley.directions)
     freedom = factor.freedom(_TRACE_PROBES)
-    if model.curvature.is_learned and learned:
+    if model.curvature.is_learned and is_leading:
         draws = factor.draws(model.curvature.probes(_TRACE_PROBES))
-        model.curvature.learn(np.vstack([*directions, draws])[:learned])
+        model.curvature.learn(np.vstack([*directions, draws])[:_LEARNED_AT_ONCE])
     freedoms = {name: float(freedom[part].sum()) for name, part in model.fields.parts.items()}
     beliefs = {}
     for field in model.fields:
@@ -247,7 +251,7 @@ def _round(old: Posterior, fits_noise: bool, learned: int) -> Posterior:
             penalty, penalty.next_weight(mean[part], weight, decided), mean[part]
         )
     clarity = old.clarity
-    if fits_noise:
+    if is_leading:
         spare = max(1 - freedom.sum() / model.count, 1 / model.count)
         clarity = (spare * model.expected + model.rounding) / (
             model.chi_square(mean) + model.rounding
@@ -272,23 +276,37 @@ def _settled(posterior: Posterior, is_bounded: bool = True) -> Posterior:
     for _ in range(_MOST_ROUNDS):
         old = posterior
         start = old if is_bounded else replace(old, mean=old.model.fields.clip(old.mean))
-        posterior = _round(start, True, 1 + _LEARNED_DRAWS)
+        posterior = _round(start, is_leading=True)
         if _is_settled(old, posterior):
             break
     return posterior
 
 
-def _challenger(best: Posterior, name: str, belief: Belief) -> Posterior:
-    """Return the posterior under another belief in one field, stopping once it is sure to lose."""
-    posterior = _with_given_weights(replace(best, beliefs=best.beliefs | {name: belief}))
-    score = math.inf
-    for count in range(_MOST_ROUNDS):
-        old, posterior = posterior, _round(posterior, False, learned=int(count % 3 == 0))
-        gain_to_come = (_MOST_ROUNDS - count) * (score - posterior.score)
-        if posterior.score - gain_to_come > best.score + _HOPELESS or _is_settled(old, posterior):
+def _contest(best: Posterior, name: str, beliefs: Sequence[Belief]) -> list[Posterior]:
+    """Return the best posterior, and then those under other beliefs in one field.
+
+    They take their rounds together, so that one block of solves serves all, and none gains by a
+    Hessian that is better known. Each stops once it is settled, or sure to lose.
+    """
+    model = best.model
+    rivals = [replace(best, beliefs=best.beliefs | {name: belief}) for belief in beliefs]
+    trials = [best, *map(_with_given_weights, rivals)]
+    scores = dict.fromkeys(range(1, len(trials)), math.inf)  # of those that are still running
+    for rounds_left in range(_MOST_ROUNDS, 0, -1):
+        olds = list(trials)
+        for n in (0, *scores) if model.curvature.is_learned else scores:
+            trials[n] = _round(olds[n], is_leading=False)
+        model.curvature.learn(np.array([trials[n].mean - model.centre for n in (0, *scores)]))
+        scores = {
+            n: trials[n].score
+            for n, score in scores.items()
+            if trials[n].score - rounds_left * (score - trials[n].score)
+            < trials[0].score + _HOPELESS
+            and not _is_settled(olds[n], trials[n])
+        }
+        if not scores:
             break
-        score = posterior.score
-    return posterior
+    return trials
 
 
 def _first_posterior(model: LinearModel) -> Posterior:
@@ -303,7 +321,7 @@ def _first_posterior(model: LinearModel) -> Posterior:
     return _settled(Posterior(model, beliefs, model.centre, {}), is_bounded=False)
 
 
-def infer(model: LinearModel, earlier: Posterior | None, margin: float = PRICE) -> Posterior:
+def infer(model: LinearModel, earlier: Posterior | None, margin: float = MARGIN) -> Posterior:
     """Return the posterior under the likeliest penalties, starting from an earlier one.
 
     Another penalty must win by the margin, or two could take turns for ever.
@@ -316,14 +334,15 @@ def infer(model: LinearModel, earlier: Posterior | None, margin: float = PRICE) 
     best = _settled(earlier)
     others = []
     for field in fields:
-        trials = [best]
-        for penalty in field.penalties:
-            if penalty is not best.beliefs[field.name].penalty:
-                value = best.beliefs[field.name].value
-                belief = known.get((field.name, penalty))
-                belief = belief or _first_belief(model, field, penalty, value)
-                trials.append(_challenger(best, field.name, belief))
-        if len(trials) > 1:
+        own = best.beliefs[field.name]
+        beliefs = [
+            known.get((field.name, penalty)) or _first_belief(model, field, penalty, own.value)
+            for penalty in field.penalties
+            if penalty is not own.penalty
+        ]
+        if beliefs:
+            trials = _contest(best, field.name, beliefs)
+            best = trials[0]
             winner = min(trials, key=lambda trial: trial.score + margin * (trial is not best))
             others += [(field.name, trial) for trial in trials if trial is not winner]
             best = winner if winner is best else _settled(winner)
