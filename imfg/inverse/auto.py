@@ -55,8 +55,7 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Recovery:
         reason = "noise in the density or the flux breaks the continuity equation"
     if not reason:
         equations = in_best_quadrature(problem, settings)
-        # In 2D a fit with the grid's error as its noise is no more accurate, and far slower.
-        if problem.grid.dimension > 1 or _is_of_this_grid(equations):
+        if _is_of_this_grid(equations):
             found = direct.solved(problem, equations, settings, run)
             return _with_choice(found, "direct", "the data are complete and show no noise")
         reason = "the data are no equilibrium of this very grid, so the grid's error is their noise"

@@ -51,6 +51,8 @@ class Model:
         fields = Fields(problem.grid, of_games + sensor_fields(channels, problem, is_plain))
         basis = longest_waves(fields) if problem.tracks else None
         each = threaded_map(min(threads, len(problem.games)), "observations")
+        # Of the grid's error the shortest waves are the least well known, so none is whitened.
+        is_plain = is_plain or problem.is_of_other_grid
         is_smoothed = problem.visits is not None and not problem.tracks
         return cls(
             problem, fields, Likelihood(channels, fields, is_plain, is_smoothed), basis, each

@@ -24,9 +24,9 @@ _ONLY_ENDS = (
     "snapshot, or the target and its weight, or the terminal cost"
 )
 _VISIBLE = 0.1  # of a field's variation; a rival that would move it by less is no objection
-# People carry their errors along their paths, which the noise's law does not know. Rivals explain
-# up to a hundredth of the residual by that, so they must explain several times as much.
-_OF_PEOPLE = 0.05
+# People carry their errors along their paths, and the errors of clean data are no noise at all. A
+# rival explains a few hundredths of such a residual by chance, so it must explain more.
+_OF_PATTERNS = 0.05
 
 
 def peak_densities(problem: InverseProblem, flows: list[Array]) -> dict[str, Array]:
@@ -92,7 +92,7 @@ def conclusion(
     def matters(finding: Finding) -> bool:
         """A fault widens the bands too, so they excuse it neither if they hide the whole field
         nor if it explains half."""
-        if problem.visits is not None and finding.share < _OF_PEOPLE:
+        if (problem.visits is not None or problem.is_conserved) and finding.share < _OF_PATTERNS:
             return False
         return is_flat or any(
             answer.variation(answer.changes(finding.shift[None]))
