@@ -43,12 +43,15 @@ def fit(model: Model, settings: Settings, run: Run) -> Fit:
     status = Status.ITERATION_LIMIT
     misfits: list[float] = []
     steady_steps = 0
+    last_step = taken = np.zeros_like(estimate.vector)
     with progress(run.label, settings["iterations"], "misfit", every=1) as report:
         while status == Status.ITERATION_LIMIT and len(misfits) < settings["iterations"]:
             is_law_kept = steady_steps >= _STEADY_STEPS
             move, errors, drawn = linear.after(posterior)
-            moved = _damped_step(linear, posterior, move, settings["tolerance"])
+            share = _relaxation(posterior, last_step, taken)
+            moved = _damped_step(linear, posterior, move, share, settings["tolerance"])
             estimate = moved or estimate
+            last_step, taken = posterior.step, estimate.vector - linear.centre
             misfits.append(estimate.misfit)
             report(len(misfits), estimate.misfit)
 
@@ -70,8 +73,20 @@ def fit(model: Model, settings: Settings, run: Run) -> Fit:
     return Fit(linear, posterior, vector, status, misfits, first_errors)
 
 
+def _relaxation(posterior: Posterior, last_step: Array, taken: Array) -> float:
+    """Return the share of the step to take, which is below 1 if it undoes the last one.
+
+    The weights change with each step, so two estimates could lead to each other for ever. By
+    Aitken's rule the share is |taken|² / ⟨taken, last step − step⟩, in the posterior's metric.
+    """
+    curved = posterior.curved(taken)
+    if curved @ posterior.step >= 0:
+        return 1.0
+    return float(curved @ taken / (curved @ (last_step - posterior.step)))
+
+
 def _damped_step(
-    linear: Linearization, posterior: Posterior, move: Array, tolerance: float
+    linear: Linearization, posterior: Posterior, move: Array, share: float, tolerance: float
 ) -> Estimate | None:
     """Return the estimate after as much of the step as lowers the objective, if any does."""
 
@@ -84,9 +99,7 @@ def _damped_step(
     noise = linear.weighting.relative_noise / math.sqrt(posterior.clarity)
     # The gain is quadratic in the equilibria's error.
     accuracy = max(math.sqrt(tolerance) / 10 * min(noise, 1), _ROUNDING)
-    # The linear model holds only while the densities change by less than themselves.
-    longest = 1 / max(old.relative_change(move), 1)
-    for length in longest / 3.0 ** np.arange(_TRIES):
+    for length in min(share, old.safe_length(move)) / 3.0 ** np.arange(_TRIES):
         trial = old.moved(length * posterior.step, length * move, accuracy)
         if trial and objective(trial) < objective(old):
             return trial

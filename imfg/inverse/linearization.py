@@ -58,6 +58,7 @@ class Linearization(LinearModel):
         self.count = sum(one.count for one in weighting.by_channel.values())
         self.expected = sum(one.expected for one in weighting.by_channel.values())
         self.rounding = sum(one.rounding for one in weighting.by_channel.values())
+        self.most_clarity = max(one.most_clarity for one in weighting.by_channel.values())
         self.unit = weighting.mean_precision / model.problem.grid.cell_volume
 
         self._each = model.each
@@ -70,6 +71,8 @@ class Linearization(LinearModel):
         self._weighted_sensor = weighting.matrix @ self._of_sensor
         self.gradient = self.pulled_back(self.residual[None], _ACCURATE)[0]
         self.curvature = self._curvature()
+        if self.curvature.is_learned:  # from rough solves, which hide a larger fall of χ²
+            self.rounding += 2 * ROUGH * float(self.residual @ self.residual)
 
     def _curvature(self) -> Curvature:
         size = len(self.centre)

@@ -26,6 +26,7 @@ from imfg.model.game import Game
 from imfg.support.settings import Settings
 from imfg.support.threads import Map, threaded_map
 
+_MOST_BEND = 0.25  # of the mass, that the linear model of one step may miss
 _FIRST_ACCURACY = 1e-4  # of the first equilibria, whose misfit is far larger
 
 
@@ -94,14 +95,21 @@ class Estimate:
         """This is the paper's misfit, which ignores the noise's law."""
         return self.model.problem.grid.cell_volume * float(self.errors @ self.errors) / 2
 
-    def relative_change(self, move: Array) -> float:
-        """Return the root mean square of δρ / ρ over the mass, for a change of the prediction."""
+    def safe_length(self, move: Array) -> float:
+        """Return the share of a change of the prediction up to which the linear model holds.
+
+        A density responds to a cost as ρ exp(δρ / ρ), so even a thin one can grow without bound.
+        """
         grid = self.model.problem.grid
         shape = len(self.equilibria), -1
         densities = slice(grid.is_wall.size + grid.centre_count)
         density = self.prediction.reshape(shape)[:, densities]
-        change = move.reshape(shape)[:, densities]
-        return float(np.sqrt(np.sum(change**2 / (density + 1e-6 * density.mean())) / density.sum()))
+        shares = move.reshape(shape)[:, densities] / (density + 1e-6 * density.mean())
+        length = 1.0
+        with np.errstate(over="ignore", invalid="ignore"):
+            while np.nansum(density * (np.expm1(shares) - shares)) > _MOST_BEND * density.sum():
+                shares, length = 0.7 * shares, 0.7 * length
+        return length
 
     def moved(self, step: Array, move: Array, accuracy: float) -> "Estimate | None":
         """Return the estimate after a step, or None if its games have no equilibrium.

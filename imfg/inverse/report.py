@@ -14,7 +14,8 @@ from imfg.inverse.posterior.columns import FLAW, GRID, TRUNCATION, Columns
 from imfg.inverse.posterior.conclusion import conclusion, peak_densities
 from imfg.inverse.posterior.inference import Posterior
 from imfg.inverse.posterior.truncation import truncation_forces
-from imfg.inverse.prior.unstated import LAST_WEIGHT, LOG_ENTROPY, LOG_INITIAL, SQUARED_DIFFUSION
+from imfg.inverse.prior.unstated import LAST_WEIGHT, LOG_INITIAL, SQUARED_DIFFUSION
+from imfg.model.terms.entropy import ENTROPY_WEIGHT
 from imfg.support.settings import Settings
 from imfg.support.solution import Recovery, Status
 
@@ -68,15 +69,15 @@ def _unstated(fit: Fit) -> dict[str, Any]:
     details: dict[str, Any] = {}
     for field in fit.linear.fields:
         value = fit.linear.fields.value(field.name, fit.vector)
-        if field.parameter is LOG_ENTROPY:
-            details["entropy_weight"] = math.exp(value.item())
+        if field.parameter is ENTROPY_WEIGHT:
+            details["entropy_weight"] = value.item()
         elif field.parameter is SQUARED_DIFFUSION:
             details["diffusion"] = math.sqrt(value.item())
         elif field.parameter is LAST_WEIGHT:
             # Only data from a grid like the paper's have the weight 0. The grid's error moves the
             # weight of all others from ½, so they get three quarters of the range.
             details["quadrature"] = "trapezoid" if value.item() > 1 / 8 else "nodes"
-        elif field.parameter is LOG_INITIAL:
+        elif field.name.startswith(LOG_INITIAL.name):
             details["initial_density"] = "estimated with the field, since it is noisy too"
     return details
 
@@ -182,7 +183,8 @@ def reported(fit: Fit, settings: Settings) -> Recovery:
     columns = Columns.of(fit.posterior, _columns(fit.linear))
     if problem.is_of_other_grid:
         columns = replace(columns, chance_of_other_grid=1.0)
-    vector = fit.vector + columns.grid_shift()
+    # Plain noise asks for the paper's own objective, which knows no error of the grid.
+    vector = fit.vector + (settings["noise"] != "plain") * columns.grid_shift()
     objection = _objection(fit, details)
     found = conclusion(problem, settings, fit.posterior, vector, columns, is_empty, objection)
     details["linear_solver"] = estimate.equilibria[0].newton.solver.name

@@ -55,7 +55,7 @@ def _wanted_steps(data: xr.Dataset) -> int:
 def _steps(shares: Array, wanted: int) -> int:
     """Return a number that puts every snapshot on a node, if one that costs little more does."""
     least = max(wanted, len(shares))
-    for count in range(least, least + max(least // 4, len(shares))):
+    for count in range(max(wanted - 1, len(shares)), least + max(least // 4, len(shares))):
         if abs(count * shares - np.round(count * shares)).max() < _ON_NODE:
             return count
     return max(wanted, len(shares) + len(shares) // 4)

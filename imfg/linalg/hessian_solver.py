@@ -387,10 +387,10 @@ class Spectral(HessianSolver):
     name = "waves"
     reuse = 0.02
 
-    def __init__(self, cells: CellMap, threads: int) -> None:
+    def __init__(self, cells: CellMap, threads: int, multigrid: Mixed) -> None:
         super().__init__(cells, threads)
         self._waves = Waves(cells.faces.grid)
-        self._multigrid = Mixed(cells, threads, _MOST_CYCLES)
+        self._multigrid = multigrid
         self._is_even = True
 
     @property
@@ -448,6 +448,7 @@ def hessian_solver(name: str, cells: CellMap, threads: int = 1) -> HessianSolver
         return Factored(cells, threads)
     if name == Multigrid.name:
         return Mixed(cells, threads, _MOST_CYCLES)
-    if grid.has_slopes:  # its factor takes six times the memory
-        return Mixed(cells, threads, _MOST_CYCLES) if grid.packed_wall else Spectral(cells, threads)
-    return Mixed(cells, threads, _CYCLES_PER_FACTOR, is_middling(grid.cells, grid.steps))
+    is_cheap = is_middling(Size.of(grid, 1))
+    is_dear = grid.has_slopes and not is_cheap  # diffusion makes a factor six times as large
+    mixed = Mixed(cells, threads, _MOST_CYCLES if is_dear else _CYCLES_PER_FACTOR, is_cheap)
+    return Spectral(cells, threads, mixed) if grid.has_slopes and not grid.packed_wall else mixed

@@ -233,23 +233,24 @@ TARGET_DENSITY = TargetDensity("target_density")
 
 @dataclass(frozen=True, kw_only=True)
 class Logarithm(Parameter):
-    """The logarithm of another parameter keeps that one positive."""
+    """The logarithm of another parameter keeps that one above a floor."""
 
     of: Parameter
+    floor: float = 0.0
 
     def support(self, grid: Grid) -> Grid:
         return self.of.support(grid)
 
     def value_in(self, game: "Game") -> Array:
-        return np.log(self.of.value_in(game))
+        return np.log(self.of.value_in(game) - self.floor)
 
     def install(self, game: "Game", value: Array) -> "Game":
-        return self.of.install(game, np.exp(value))
+        return self.of.install(game, self.floor + np.exp(value))
 
     def _chained(self, game: "Game", matrix: Matrix | None) -> Matrix:
         if matrix is None:
             return None
-        return matrix @ scipy.sparse.diags_array(self.of.value_in(game).ravel())
+        return matrix @ scipy.sparse.diags_array(self.of.value_in(game).ravel() - self.floor)
 
     def force(self, game: "Game", state: State) -> Matrix:
         return self._chained(game, self.of.force(game, state))

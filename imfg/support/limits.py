@@ -88,9 +88,10 @@ def linear_solver_for(cells: Sequence[int], steps: int) -> str:
     return "factor" if len(cells) == 1 or middle <= 24 else "multigrid"
 
 
-def is_middling(cells: Sequence[int], steps: int) -> bool:
+def is_middling(size: Size) -> bool:
     """Says whether a solve with Newton's factor is still about as cheap as one V-cycle."""
-    return math.prod(cells) * steps**2 <= 1_700_000
+    widening = _WIDER_FACTOR[2] if size.has_diffusion else 1
+    return widening * size.centres * size.steps <= 1_700_000
 
 
 def factor_bytes(cells: Sequence[int], steps: int) -> int:
@@ -196,7 +197,7 @@ def _newton_bytes(size: Size, linear_solver: str) -> tuple[int, int]:
         kept = _PADDED_BYTES * size.centres + int(growth * factor) + wider
         return int(growth * peak) + transform, kept
     kept = _PADDED_BYTES * cells * _PACK * math.ceil(size.steps / _PACK) + wider
-    if not size.has_diffusion and is_middling(size.cells, size.steps):
+    if is_middling(size):
         kept += int(growth * factor)  # beside the multigrid
     return kept + _NEWTON_BYTES * size.centres + _LAYOUT_BYTES * cells + transform, kept
 

@@ -78,7 +78,7 @@ def test_the_uncertainty_does_not_vanish_at_a_bound():
     result = imfg.invert(
         crowd, "obstacle", bounds=[0, 0.09], known=[{"x": [-1, -0.45], "value": 0}]
     )
-    at_bound = result["uncertainty"].where(result["obstacle"] == 0.09, drop=True)
+    at_bound = result["uncertainty"].where(result["obstacle"] > 0.089, drop=True)
     assert at_bound.size and at_bound.min() > 0.3 * result["uncertainty"].median()
 
 

@@ -41,6 +41,11 @@ class Weights:
     channel: Channel
 
     @property
+    def most_clarity(self) -> float:
+        """The noise's variance can be at most this many times less: counts keep Poisson's."""
+        return self.details.get("dispersion", math.inf)
+
+    @property
     def relative_noise(self) -> float:
         return self.details["noise"] / (math.sqrt(np.nanmean(self.channel.observed**2)) or 1.0)
 

@@ -90,14 +90,28 @@ class Answer:
                 )
         return changes
 
+    def _departures(self, fields: Array) -> Array:
+        """Return a row for each field, with its measured values less their mean, if it is a map."""
+        if self.value.ndim == 1:
+            return fields
+        pairs = zip(fields.swapaxes(0, 1), self.evidence == Evidence.MEASURED, strict=True)
+        entries = [entry[:, where] for entry, where in pairs if where.any()]
+        centred = [(one - one.mean(1, keepdims=True)) / np.sqrt(one.shape[1]) for one in entries]
+        return np.hstack([np.zeros((len(fields), 0)), *centred])
+
     def variation(self, fields: Array) -> float:
         """Return the root of their summed variances over measured cells. Numbers vary from 0."""
-        if self.value.ndim == 1:
-            return float(np.linalg.norm(fields))
-        pairs = zip(fields.swapaxes(0, 1), self.evidence == Evidence.MEASURED, strict=True)
-        return float(
-            np.sqrt(sum(entry[:, where].var(axis=1).sum() for entry, where in pairs if where.any()))
-        )
+        return float(np.linalg.norm(self._departures(fields)))
+
+    def is_flat(self, deviations: Array) -> bool:
+        """Return whether the field varies no more than its errors alone easily could.
+
+        Errors with the covariance Σ have a square of tr Σ, give or take √(2 tr Σ²).
+        """
+        rows = self._departures(deviations)
+        gram = rows @ rows.T
+        by_chance = np.trace(gram) + np.sqrt(2) * np.linalg.norm(gram)
+        return bool(self.variation(self.value[None]) ** 2 <= by_chance)
 
     def _shrinkage(self) -> Array:
         """Return Σ ∇penalty, by which the penalty has moved the estimate.

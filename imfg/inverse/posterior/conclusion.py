@@ -16,7 +16,7 @@ from imfg.support.solution import Recovery, Status, Verdict
 
 _FITS = "noise and the grid account for what the recovered game leaves unexplained"
 _FLAT = (
-    "the field varies less than its uncertainty, so the data do not tell it from a flat one. "
+    "the field varies no more than its errors could, so the data do not tell it from a flat one. "
     "More people, less noise or crowds that go other ways would show more"
 )
 _ONLY_ENDS = (
@@ -81,13 +81,13 @@ def conclusion(
     draws = Draws.of(posterior)
     others = np.vstack([columns.deviations(), _along_valley(posterior)])
     uncertainties, sizes, doubts = {}, {}, {}
+    is_flat = True
     for answer in answers:
         deviations = answer.deviations(draws, others)
         uncertainties[answer.name] = answer.uncertainty(deviations)
         sizes[answer.name] = answer.variation(answer.value[None])
         doubts[answer.name] = answer.variation(deviations)
-
-    is_flat = all(sizes[name] <= doubts[name] for name in sizes)
+        is_flat &= answer.is_flat(deviations)
 
     def matters(finding: Finding) -> bool:
         """A fault widens the bands too, so they excuse it neither if they hide the whole field

@@ -39,6 +39,7 @@ class LinearModel(ABC):
     expected: float  # the χ² of their noise
     rounding: float  # the χ² that the solvers' own errors would give
     unit: float  # the χ² of a squared L2 misfit of 1
+    most_clarity = math.inf
 
     @abstractmethod
     def changes(self, steps: Array) -> Array:
@@ -107,10 +108,13 @@ class Posterior:
         """Return that of the normal prior, up to a constant."""
         return float((vector - self._anchor) @ (self.prior[0] + self.pull(vector))) / 2
 
+    def curved(self, step: Array) -> Array:
+        """Return the objective's Hessian times a step."""
+        return self.clarity * self.model.curvature.product(step[None])[0] + self.prior[1] @ step
+
     def length(self, step: Array) -> float:
         """Return a step's squared length in standard errors."""
-        curved = self.clarity * self.model.curvature.product(step[None])[0] + self.prior[1] @ step
-        return float(step @ curved)
+        return float(step @ self.curved(step))
 
     @cached_property
     def score(self) -> float:
@@ -256,7 +260,7 @@ def _round(old: Posterior, is_leading: bool) -> Posterior:
         clarity = (spare * model.expected + model.rounding) / (
             model.chi_square(mean) + model.rounding
         )
-    clarity = min(clarity, _MOST_CLARITY)
+    clarity = min(clarity, model.most_clarity, _MOST_CLARITY)
     return _with_given_weights(Posterior(model, beliefs, mean, freedoms, clarity, tilt))
 
 

@@ -36,7 +36,7 @@ class Field:
     levels: int = 0  # constants that the data decide and no penalty feels, less any given values
     given_weight: float | None = None  # against half the squared L2 misfit
     observation: int | None = None  # the only one that it belongs to, if not to all
-    least_share: float = 0.0  # of its value, that one step must leave
+    most_factor: float | None = None  # by which one step may change it, if it is positive
     is_weight: bool = False  # whether it is one number of the game, which a cost can trade against
     is_penalized_cost: bool = False  # whether it is sought, under a penalty that the data weigh
 
@@ -58,7 +58,6 @@ class Fields:
             [np.broadcast_to(f.is_free, f.start.shape).ravel() for f in fields]
         )
         self.is_penalized_cost = np.repeat([f.is_penalized_cost for f in fields], np.diff(ends))
-        self._least_shares = np.repeat([f.least_share for f in fields], np.diff(ends))
         places = [self.parts[field.name].start for field in fields if field.is_weight]
         self.weight_units = 1.0 * np.equal.outer(places, np.arange(ends[-1]))
 
@@ -77,8 +76,11 @@ class Fields:
 
     def clip_step(self, vector: Array, centre: Array) -> Array:
         """Return the nearest vector within the bounds that one step from the centre may reach."""
-        lowest = np.where(self._least_shares > 0, self._least_shares * centre, -np.inf)
-        return self.clip(np.maximum(vector, lowest))
+        near = vector.copy()
+        for name, part in self.parts.items():
+            if factor := self[name].most_factor:
+                near[part] = vector[part].clip(centre[part] / factor, centre[part] * factor)
+        return self.clip(near)
 
     def of_game(self, observation: int) -> dict[str, Parameter]:
         """Return the parameters of one observation's game, by their fields' names."""

@@ -217,6 +217,21 @@ class Normal(Penalty):
         return self.least_weight
 
 
+class LogNormal(Normal):
+    """The penalty is λ/2 |log(ξ / guess)|². A value far from the guess gets its tangent there."""
+
+    def __init__(self, deviation: float, guess: float) -> None:
+        super().__init__(deviation)
+        self._guess = guess
+
+    def cost(self, value: Array, weight: float) -> float:
+        return super().cost(np.log(value / self._guess), weight)
+
+    def model(self, value: Array, weight: float) -> tuple[Array, Matrix]:
+        value = value.clip(self._guess * math.exp(-2 / math.sqrt(weight)))
+        return weight * np.log(value / self._guess) / value, sparse.diags_array(weight / value**2)
+
+
 class Nuisance(Normal):
     """A sensor's flaw is mostly absent, so its variance is what the data show, maybe none."""
 

@@ -11,7 +11,7 @@ from imfg.grid import Array, Mask
 from imfg.inverse.implicit import Equilibrium
 from imfg.inverse.likelihood.roughness import highest_order, roughness
 from imfg.inverse.prior.fields import Field, sought_fields
-from imfg.inverse.prior.penalties import Normal, Nuisance, Smoothness
+from imfg.inverse.prior.penalties import LogNormal, Normal, Nuisance, Smoothness
 from imfg.inverse.problem import InverseProblem
 from imfg.model.game import Game
 from imfg.model.parameter import INITIAL_DENSITY, TARGET_DENSITY, Logarithm, Number, Parameter
@@ -25,12 +25,13 @@ from imfg.support.settings import Settings
 
 LOG_INITIAL = Logarithm("initial_density", of=INITIAL_DENSITY)
 LOG_TARGET = Logarithm("target_density", of=TARGET_DENSITY)
-LOG_ENTROPY = Logarithm("entropy_weight", of=ENTROPY_WEIGHT)
 
 _GUESS = math.log(10)  # a first guess of a weight, or of a density, is good to a factor of ten
-_MOST_DIFFUSION = 0.1  # of speed × length; it spreads a crowd over half the domain in the period
+_MOST_DIFFUSION = 0.05  # of speed × length; it spreads a crowd over a third of the domain
+_STEP_FACTOR = 3.0  # by which one step may change a weight; the linear model holds no further
 _FAINTEST_NOISE = 1e-3  # of the mean density; a smooth crowd on few cells is as rough as this
 _BACKGROUND_DOUBT = 2.0  # in χ²; with this gain a background is about as likely as none
+_UNCOUNTED = 3e-3  # of the mean density; no count shows less, and less slows Newton's method
 _THINNEST = 0.02  # of the mean density, where a first guess has seen nobody
 # Times the cost of crossing the domain. Under any pull some target gives any end, and under one
 # this strong the target is nearly that end itself, which the data show.
@@ -127,7 +128,7 @@ def _smoothed(game: Game, density: Array) -> Array:
 def _end(game: Game, observation: int, parameter: Parameter, start: Array, scale: float) -> Field:
     penalties = [Smoothness(game.grid, 1, scale, order=3, is_tamed=True)]
     name = f"{parameter.name} {observation}"
-    levels = int(parameter is LOG_INITIAL)
+    levels = int(parameter.name == LOG_INITIAL.name)
     return Field(name, start[None], penalties, parameter, levels=levels, observation=observation)
 
 
@@ -161,18 +162,20 @@ def _with_ends(problem: InverseProblem, first: Game) -> tuple[InverseProblem, li
     is_unknown = "target_density" in problem.assumed
     crossing = first.kinetic_scale * first.grid.duration
     ceiling = problem.ceiling
+    floor = _UNCOUNTED * first.mean_density * problem.is_counted
+    log_initial, log_target = (replace(one, floor=floor) for one in (LOG_INITIAL, LOG_TARGET))
     games, ends = [], []
     for observation, game in enumerate(problem.games):
         if is_noisy:
             start = np.log(_smoothed(game, game.initial))
-            ends.append(_end(game, observation, LOG_INITIAL, start, _GUESS))
+            ends.append(_end(game, observation, log_initial, start, _GUESS))
         if is_unknown and problem.tracks:
             # Tracks show the cost of ending itself, in the last velocities.
             ends.append(_end(game, observation, PRICE_OF_ENDING, _cost_of_ending(game), crossing))
             game = replace(game, terminal_weight=0.0)
         elif is_unknown or (is_noisy and problem.is_end_held):
             start = np.log(_smoothed(game, game.target))
-            ends.append(_end(game, observation, LOG_TARGET, start, _GUESS))
+            ends.append(_end(game, observation, log_target, start, _GUESS))
             game = replace(game, terminal_weight=_PULL * crossing)
         elif game.terminal_weight > 0 and np.any(game.target == ceiling):
             ends.append(_clipped_target(game, observation, game.target == ceiling))
@@ -181,9 +184,13 @@ def _with_ends(problem: InverseProblem, first: Game) -> tuple[InverseProblem, li
 
 
 def _entropy_weight(game: Game) -> Field:
-    guess = math.log(game.entropy_weight)
     return Field(
-        LOG_ENTROPY.name, np.array([guess]), [Normal(_GUESS, guess)], LOG_ENTROPY, is_weight=True
+        ENTROPY_WEIGHT.name,
+        np.array([game.entropy_weight]),
+        [LogNormal(_GUESS, game.entropy_weight)],
+        ENTROPY_WEIGHT,
+        most_factor=_STEP_FACTOR,
+        is_weight=True,
     )
 
 
@@ -197,7 +204,7 @@ def _diffusion(game: Game) -> Field:
         [Normal(highest)],
         SQUARED_DIFFUSION,
         clip=partial(np.maximum, 1e-4 * highest),
-        least_share=0.1,
+        most_factor=_STEP_FACTOR**2,
         is_weight=True,
     )
 
