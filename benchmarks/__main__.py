@@ -5,6 +5,8 @@ import os
 from importlib import import_module
 
 PARTS = (
+    "features",
+    "waits",
     "kernels",
     "scaling",
     "limits",

@@ -59,7 +59,7 @@ def fit(model: Model, settings: Settings, run: Run) -> Fit:
             if not is_law_kept:
                 weighting = model.likelihood.weighting(estimate.prediction, errors, drawn)
             clarity = posterior.clarity if is_law_kept else 1.0
-            linear = Linearization(estimate, weighting)
+            linear = Linearization(estimate, weighting, linear.waves)
             posterior = infer(linear, posterior, margin=MARGIN * max(steady_steps, 1) ** 2)
 
             is_steady = abs(math.log(posterior.clarity / clarity)) < _SAME_NOISE

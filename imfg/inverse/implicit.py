@@ -110,7 +110,10 @@ class Derivative:
         return sparse.hstack(blocks, "csr") / self._mass_factor
 
     def _products(self, directions: Array) -> Array:
-        return np.array([self._system.product(direction) for direction in directions])
+        products = np.zeros_like(directions)
+        for row in np.flatnonzero(directions.any(axis=1)):
+            products[row] = self._system.product(directions[row].copy())
+        return products
 
     def response(self, forces: Array, tolerance: float = EXACT) -> Array:
         """−R times each row: the flow's change when that is added to the objective's gradient."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,11 +12,14 @@ from imfg.inverse.implicit import Derivative, strictest
 from imfg.inverse.likelihood.data import Weighting
 from imfg.inverse.model import Estimate
 from imfg.inverse.posterior.curvature import Curvature, LearnedCurvature, ProjectedCurvature
-from imfg.inverse.posterior.inference import VALUES_AT_ONCE, LinearModel, Posterior
+from imfg.inverse.posterior.inference import LinearModel, Posterior
 from imfg.inverse.posterior.surrogate import surrogate
+from imfg.inverse.prior.waves import Basis
 from imfg.linalg.hessian_solver import ROUGH
 
 MOST_FORMED = 500  # values; past this, to learn the Hessian takes fewer solves than to form it
+_MOST_ENTRIES = 2**26  # of the changes from which it is formed, which then take half a GB
+_NEAR = 0.1  # of the prediction; within it a band changes by less than its own sampling error
 _SURROGATE_PROBES = 8  # one block of solves; the surrogate only preconditions
 _ACCURATE = 1e-3  # the tolerance of a solve on which the answer rests, and not only the way to it
 
@@ -35,7 +39,7 @@ class _CrowdDerivative:
 
     def apply(self, steps: Array, tolerance: float) -> Array:
         flows = self.of_flow.apply(steps @ self._inputs.T, tolerance)
-        return np.hstack([steps @ self._of_initial.T, flows])
+        return np.vstack([self._of_initial @ steps.T, flows.T]).T
 
     def transpose(self, rows: Array, tolerance: float) -> Array:
         of_initial, of_flow = np.split(rows, [self._of_initial.shape[0]], axis=1)
@@ -45,10 +49,26 @@ class _CrowdDerivative:
         )
 
 
+class Waves(NamedTuple):
+    """The errors' changes under each wave of a basis take most of a step's time, so they are kept.
+
+    Only the Hessian rests on them. The gradient is always fresh, and decides where the fit ends.
+    """
+
+    estimate: Estimate
+    errors: Array  # (seen datum, wave)
+
+    def holds_at(self, estimate: Estimate) -> bool:
+        old = self.estimate.prediction
+        return bool(np.linalg.norm(estimate.prediction - old) < _NEAR * np.linalg.norm(old))
+
+
 class Linearization(LinearModel):
     """The linear model at one estimate is valid until the equilibria's solvers are used again."""
 
-    def __init__(self, estimate: Estimate, weighting: Weighting) -> None:
+    def __init__(
+        self, estimate: Estimate, weighting: Weighting, waves: Waves | None = None
+    ) -> None:
         model = estimate.model
         self.estimate = estimate
         self.weighting = weighting
@@ -69,20 +89,35 @@ class Linearization(LinearModel):
         )
         self._weighted = weighting.matrix @ self._of_prediction
         self._weighted_sensor = weighting.matrix @ self._of_sensor
-        self.gradient = self.pulled_back(self.residual[None], _ACCURATE)[0]
-        self.curvature = self._curvature()
+        self.waves = waves if waves and waves.holds_at(estimate) else None
+        self.gradient, self.curvature = self._derivatives()
         if self.curvature.is_learned:  # from rough solves, which hide a larger fall of χ²
             self.rounding += 2 * ROUGH * float(self.residual @ self.residual)
 
-    def _curvature(self) -> Curvature:
+    def _derivatives(self) -> tuple[Array, Curvature]:
+        """Return Aᵀ residual and Aᵀ A."""
         size = len(self.centre)
-        if basis := self.estimate.model.basis:
-            columns = self.changes(basis.rows, _ACCURATE**2)
-            return ProjectedCurvature(columns @ columns.T, basis)
-        if size <= MOST_FORMED and size * len(self.residual) <= 16 * VALUES_AT_ONCE:
+        basis = self.estimate.model.basis
+        if not basis and size <= MOST_FORMED and size * len(self.residual) <= _MOST_ENTRIES:
             columns = self.changes(np.eye(size), _ACCURATE**2)
-            self.gradient = columns @ self.residual
-            return Curvature(columns @ columns.T, self.fields.layout(True))
+            return columns @ self.residual, Curvature(columns @ columns.T, self.fields.layout(True))
+        gradient = self.pulled_back(self.residual[None], _ACCURATE)[0]
+        return gradient, self._projected(basis) if basis else self._learned()
+
+    def _projected(self, basis: Basis) -> Curvature:
+        is_seen = self.estimate.model.likelihood.is_seen
+        if self.waves is None:
+            of_prediction, of_sensor = self._of_prediction[is_seen], self._of_sensor[is_seen]
+            blocks = [
+                of_prediction @ self._moves(some, _ACCURATE**2).T + of_sensor @ some.T
+                for some in self.batches(basis.rows)
+            ]
+            self.waves = Waves(self.estimate, np.hstack(blocks))
+        columns = self.weighting.matrix[is_seen][:, is_seen] @ self.waves.errors
+        return ProjectedCurvature(columns.T @ columns, basis)
+
+    def _learned(self) -> Curvature:
+        size = len(self.centre)
         signs = np.random.default_rng(0).choice(
             [-1.0, 1.0], (_SURROGATE_PROBES, len(self.residual))
         )

@@ -80,8 +80,9 @@ class Balance:
         if grid.cells[0] == grid.cells[1]:
             guesses.append([along_x.swapaxes(2, 3), along_y.swapaxes(2, 3)])
         left = min(_size(self.rate + sum(_spreads(grid, guess))) for guess in guesses)
-        # Moving a flux to the other faces blurs it, so more may be left.
-        is_explained = left < 2 * _EXPLAINED * _size(self.residual)
+        # Moving a flux to the other faces blurs it, so more may be left. That removes much of its
+        # noise too, but then leaves the rate.
+        is_explained = left < 2 * _EXPLAINED * min(_size(self.residual), _size(self.rate))
         return "the x and y axes are swapped between density and flux" if is_explained else None
 
     def slip(self) -> str | None:

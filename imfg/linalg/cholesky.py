@@ -58,7 +58,7 @@ class Cholesky:
 
     def _substituted(self, rows: Array, directions: tuple[bool, ...]) -> Array:
         """The substitution runs forwards for each True, and backwards for each False."""
-        result = np.empty(rows.shape)
+        result = np.empty_like(rows, float)
         count = min(round_up(len(rows) // self._threads or 1, LANES), _SIDES_AT_ONCE)
 
         def substitute_block(first: int) -> None:

@@ -37,9 +37,9 @@ def conjugate_gradients(
     A row stops where A has no positive curvature along its direction, and `on_indefinite` is
     called. `on_failure` is called if the iterations run out, or M proves not to be positive.
     """
-    solution = np.zeros_like(right_sides)
+    solution = np.zeros(right_sides.shape)
     rows = np.arange(len(right_sides))  # those that are not yet done
-    residual = right_sides
+    residual = np.ascontiguousarray(right_sides)
     direction = preconditioner(residual)
     size = np.vecdot(residual, direction)
     goal = tolerance**2 * abs(size)

@@ -114,10 +114,12 @@ def continuity_on(grid: Grid, start: Array, source: Array | None) -> Continuity:
 
 
 def _times_rows(matrix: Matrix, rows: Array) -> Array:
-    """The matrix multiplies each row.
+    """The matrix multiplies each row, and the products lie in memory as the rows do.
 
-    Long rows go one by one, since to transpose them would take longer.
+    Long rows that lie one after another go one by one, since to transpose them would take longer.
     """
+    if np.isfortran(rows):
+        return (matrix @ rows.T).T
     if rows.shape[1] < _LONG_ROW:
         return np.ascontiguousarray((matrix @ rows.T).T)
     products = np.empty((len(rows), matrix.shape[0]))

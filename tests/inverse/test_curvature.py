@@ -57,7 +57,7 @@ def test_an_inversion_has_the_same_statistics_either_way(monkeypatch):
 def test_working_in_batches_changes_no_result(monkeypatch):
     crowd = noisy(smooth_crowd((24,), 8), 0.05)
     whole = imfg.invert(crowd, "obstacle")
-    monkeypatch.setattr(inference, "VALUES_AT_ONCE", 1000)
+    monkeypatch.setattr(inference, "_VALUES_AT_ONCE", 1000)
     parts = imfg.invert(crowd, "obstacle")
     assert_close(parts["obstacle"], whole["obstacle"], 1e-5)
     assert_close(parts["uncertainty"], whole["uncertainty"], 1e-4)

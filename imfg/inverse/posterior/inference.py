@@ -17,8 +17,9 @@ from imfg.inverse.prior.penalties import Normal, Penalty
 from imfg.stencils import Matrix
 
 MARGIN = 2.0  # in χ², by which another penalty must win at first: the price of one direction
-_MOST_ROUNDS = 12  # the next linearization carries on from wherever these end
-VALUES_AT_ONCE = 2**22  # of a batch of changes; the solvers need several times its 34 MB
+_MOST_ROUNDS = 24  # with half as many, a large fit needed more steps and ended worse
+_VALUES_AT_ONCE = 2**22  # of a batch of changes; the solvers need several times its 34 MB
+_BLOCK = 8  # a factor solves for so many rows in the time of one
 _TRACE_PROBES = 8  # they count a hundred degrees of freedom to 5%
 _LEARNED_AT_ONCE = 4  # directions in each round, which make one block of solves
 _HOPELESS = 20.0  # in χ²; a penalty that loses by more has no weight in the bands either
@@ -51,7 +52,8 @@ class LinearModel(ABC):
 
     def batches(self, rows: Array) -> list[Array]:
         """Return views of so few rows at a time that their changes take little memory."""
-        height = max(VALUES_AT_ONCE // len(self.residual), 1)
+        height = max(_VALUES_AT_ONCE // len(self.residual), 1)
+        height -= height % min(height, _BLOCK)
         return [rows[first : first + height] for first in range(0, len(rows), height)]
 
     def chi_square(self, vector: Array) -> float:
@@ -109,8 +111,12 @@ class Posterior:
         return float((vector - self._anchor) @ (self.prior[0] + self.pull(vector))) / 2
 
     def curved(self, step: Array) -> Array:
-        """Return the objective's Hessian times a step."""
-        return self.clarity * self.model.curvature.product(step[None])[0] + self.prior[1] @ step
+        """Return the objective's Hessian times a step, less the priors of the sensor's flaws.
+
+        One that is switched off is so stiff that its last trace would look like a long step.
+        """
+        held = self.prior[1] @ step * ~self.model.fields.is_flaw
+        return self.clarity * self.model.curvature.product(step[None])[0] + held
 
     def length(self, step: Array) -> float:
         """Return a step's squared length in standard errors."""
@@ -325,29 +331,31 @@ def _first_posterior(model: LinearModel) -> Posterior:
     return _settled(Posterior(model, beliefs, model.centre, {}), is_bounded=False)
 
 
+def _contenders(field: Field, best: Posterior, earlier: Posterior | None) -> list[Belief]:
+    """Return the field's other beliefs: at first one for each penalty, and then those still in."""
+    if earlier:
+        return [other.beliefs[name] for name, other in earlier.others if name == field.name]
+    value = best.beliefs[field.name].value
+    return [_first_belief(best.model, field, penalty, value) for penalty in field.penalties[1:]]
+
+
 def infer(model: LinearModel, earlier: Posterior | None, margin: float = MARGIN) -> Posterior:
     """Return the posterior under the likeliest penalties, starting from an earlier one.
 
-    Another penalty must win by the margin, or two could take turns for ever.
+    Another penalty must win by the margin, or two could take turns for ever. It drops out once it
+    loses by more than the whole step could change.
     """
-    fields = model.fields
-    earlier = earlier or _first_posterior(model)
-    known = {(name, one.beliefs[name].penalty): one.beliefs[name] for name, one in earlier.others}
-    if earlier.model is not model:  # its noise was in another unit
-        earlier = Posterior(model, earlier.beliefs, earlier.mean, {})
-    best = _settled(earlier)
+    start = earlier or _first_posterior(model)
+    if start.model is not model:  # its noise was in another unit
+        start = Posterior(model, start.beliefs, start.mean, {})
+    best = _settled(start)
     others = []
-    for field in fields:
-        own = best.beliefs[field.name]
-        beliefs = [
-            known.get((field.name, penalty)) or _first_belief(model, field, penalty, own.value)
-            for penalty in field.penalties
-            if penalty is not own.penalty
-        ]
-        if beliefs:
+    for field in model.fields:
+        if beliefs := _contenders(field, best, earlier):
             trials = _contest(best, field.name, beliefs)
             best = trials[0]
             winner = min(trials, key=lambda trial: trial.score + margin * (trial is not best))
-            others += [(field.name, trial) for trial in trials if trial is not winner]
+            worst = winner.score + _HOPELESS + winner.length(winner.step)
+            others += [(field.name, t) for t in trials if t is not winner and t.score < worst]
             best = winner if winner is best else _settled(winner)
     return replace(best, others=tuple(others))

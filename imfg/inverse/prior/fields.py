@@ -9,7 +9,7 @@ import numpy as np
 
 from imfg.grid import Array, Grid
 from imfg.inverse.constraints import Constraints, scaled_constraints
-from imfg.inverse.prior.penalties import Normal, Penalty, penalty_named
+from imfg.inverse.prior.penalties import Normal, Nuisance, Penalty, penalty_named
 from imfg.inverse.problem import InverseProblem
 from imfg.linalg.field_factor import Layout
 from imfg.model.game import Game
@@ -58,6 +58,8 @@ class Fields:
             [np.broadcast_to(f.is_free, f.start.shape).ravel() for f in fields]
         )
         self.is_penalized_cost = np.repeat([f.is_penalized_cost for f in fields], np.diff(ends))
+        is_flaw = [isinstance(field.penalties[0], Nuisance) for field in fields]
+        self.is_flaw = np.repeat(is_flaw, np.diff(ends))
         places = [self.parts[field.name].start for field in fields if field.is_weight]
         self.weight_units = 1.0 * np.equal.outer(places, np.arange(ends[-1]))
 
