@@ -55,11 +55,11 @@ def solve(problem: InverseProblem, settings: Settings, run: Run) -> Recovery:
         reason = "noise in the density or the flux breaks the continuity equation"
     if not reason:
         equations = in_best_quadrature(problem, settings)
+        found = direct.solved(problem, equations, settings, run)
         if _is_of_this_grid(equations):
-            found = direct.solved(problem, equations, settings, run)
             return _with_choice(found, "direct", "the data are complete and show no noise")
         reason = "the data are no equilibrium of this very grid, so the grid's error is their noise"
-        problem = problem.with_halved_steps()
+        problem, settings = problem.of_other_grid(), settings | {"start": found.fields}
     grid = problem.grid
     entries = sum(len(unknown.variables(grid.dimension)) for unknown in problem.unknowns)
     check_solver("gauss-newton", Size.of(grid, len(problem.games)), settings, entries)

@@ -42,7 +42,9 @@ class Model:
 
     @classmethod
     def of(cls, problem: InverseProblem, settings: Settings, threads: int) -> "Model":
-        is_plain = settings["noise"] == "plain"
+        # Clean data have no flaws. Of their grid's error the shortest waves are the least well
+        # known, so none is whitened.
+        is_plain = settings["noise"] == "plain" or problem.is_clean
         if problem.tracks:
             problem = replace(problem, games=[replace(game, source=None) for game in problem.games])
             channels = track_channels(problem)
@@ -50,10 +52,9 @@ class Model:
             channels = grid_channels(problem, with_ends=has_noisy_start(problem))
         problem, of_games = with_all_that_is_unsure(problem, settings)
         fields = Fields(problem.grid, of_games + sensor_fields(channels, problem, is_plain))
-        basis = longest_waves(fields) if problem.tracks else None
+        has_wide_table = any(field.is_table and field.start.ndim > 2 for field in fields)
+        basis = longest_waves(fields) if problem.tracks or has_wide_table else None
         each = threaded_map(min(threads, len(problem.games)), "observations")
-        # Of the grid's error the shortest waves are the least well known, so none is whitened.
-        is_plain = is_plain or problem.is_of_other_grid
         is_smoothed = problem.visits is not None and not problem.tracks
         return cls(
             problem, fields, Likelihood(channels, fields, is_plain, is_smoothed), basis, each
@@ -117,7 +118,8 @@ class Estimate:
         `move` is the prediction's change to first order, from which Newton's method starts.
         """
         model = self.model
-        games = model.fields.installed(model.problem.games, self.vector + step)
+        with np.errstate(over="ignore"):  # a game with such an end has a fault
+            games = model.fields.installed(model.problem.games, self.vector + step)
         flows = move.reshape(len(games), -1)[:, model.problem.grid.is_wall.size :]
 
         def moved(equilibrium: Equilibrium, game: Game, change: Array) -> Equilibrium:

@@ -94,12 +94,17 @@ class InverseProblem:
         )
 
     @property
+    def is_clean(self) -> bool:
+        """It is true if the data come from a solver, and so have no noise and no flaw."""
+        return self.is_conserved and not self.is_counted
+
+    @property
     def ceiling(self) -> float:
         """The sensor clips the density here, since its highest value repeats. Else it is NaN."""
         densities = self.densities
         highest = np.nanmax(densities, initial=0)
         is_repeated = highest > 0 and np.sum(densities == highest) >= PILE
-        return float(highest) if is_repeated and not self.is_conserved else math.nan
+        return float(highest) if is_repeated and not self.is_clean else math.nan
 
     @property
     def typical_metric(self) -> float:
@@ -117,31 +122,11 @@ class InverseProblem:
         games = [replace(game, quadrature=quadrature) for game in self.games]
         return replace(self, games=games, is_quadrature_open=False)
 
-    def with_halved_steps(self) -> "InverseProblem":
-        """Return the problem with twice the steps, for clean data from another grid at every step.
-
-        Each density stays at its time, and each flux is the mean over the two halves of its step.
-        """
-        grid = replace(self.grid, steps=2 * self.grid.steps)
-        games = [
-            replace(
-                game, grid=grid, source=None if game.source is None else game.source.repeat(2, 0)
-            )
-            for game in self.games
-        ]
-
-        def spread(values: Array, axis: int = 0) -> Array:
-            return np.insert(values, range(values.shape[axis]), np.nan, axis)
-
+    def of_other_grid(self) -> "InverseProblem":
+        """Return the problem for clean data from another grid, which had another last step."""
+        is_open = self.is_quadrature_open or self.games[0].quadrature == "nodes"
         return replace(
-            self,
-            games=games,
-            observed=[grid.join([*map(spread, self.grid.split(flow))]) for flow in self.observed],
-            is_of_other_grid=True,
-            times=(spread(self.density_times), spread(self.flux_times)),
-            carriers=self.carriers and [spread(one, 1) for one in self.carriers],
-            is_quadrature_open=not self.is_end_held
-            and (self.is_quadrature_open or self.games[0].quadrature == "nodes"),
+            self, is_of_other_grid=True, is_quadrature_open=is_open and not self.is_end_held
         )
 
     def with_pressure(self) -> "InverseProblem":

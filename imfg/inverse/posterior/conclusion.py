@@ -92,7 +92,7 @@ def conclusion(
     def matters(finding: Finding) -> bool:
         """A fault widens the bands too, so they excuse it neither if they hide the whole field
         nor if it explains half."""
-        if (problem.visits is not None or problem.is_conserved) and finding.share < _OF_PATTERNS:
+        if (problem.visits is not None or problem.is_clean) and finding.share < _OF_PATTERNS:
             return False
         return is_flat or any(
             answer.variation(answer.changes(finding.shift[None]))

@@ -44,6 +44,11 @@ class Field:
     def is_map(self) -> bool:
         return self.parameter is not None and self.parameter.is_local and self.start.ndim > 1
 
+    @property
+    def is_table(self) -> bool:
+        """A table, such as a kernel, has many values that belong to no cell."""
+        return self.start.ndim > 1 and not self.is_map
+
 
 class Fields:
     """The fields, one after another."""
@@ -102,7 +107,7 @@ class Fields:
     def layout(self, is_coupled: bool) -> Layout:
         """Return where the values lie, from which a `FieldFactor` takes its order."""
         sizes = tuple(field.start.size for field in self)
-        is_local = all(field.is_map or field.start.ndim == 1 for field in self)
+        is_local = not any(field.is_table for field in self)
         return Layout(self.grid.cells, sizes, self.is_free, is_coupled, self.grid.wraps, is_local)
 
 

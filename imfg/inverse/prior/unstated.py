@@ -101,7 +101,7 @@ def has_noisy_start(problem: InverseProblem) -> bool:
     """Return whether the initial density was measured as the others were, and not simply known."""
     if problem.is_counted or "initial_density" in problem.assumed:
         return True
-    if problem.is_conserved or problem.seen_initial is None:
+    if problem.is_clean or problem.seen_initial is None:
         return False
     densities = problem.densities
     densities = densities[:, np.isfinite(densities).any(axis=(0, *range(2, densities.ndim)))]
@@ -252,7 +252,7 @@ def with_all_that_is_unsure(
     first = installed(problem.games[0], {field.name: field.start for field in sought})
     is_quadrature_open = problem.is_quadrature_open
     problem, unsure = _with_ends(problem, first)
-    has_sensor = not problem.is_counted and np.isfinite(problem.densities).any()
+    has_sensor = not (problem.is_clean or problem.is_counted or np.isnan(problem.densities).all())
     if has_sensor and settings["noise"] != "plain":
         unsure += _background(problem, unsure)
     if "entropy_weight" in problem.assumed:

@@ -1,7 +1,7 @@
-"""Maps as sums of their longest waves, for data that join them too closely to be learned apart.
+"""Fields as sums of their longest waves, for data that join their values too closely to be learned.
 
-Tracks give the obstacle plus γ log ρ far more exactly than either, over hundreds of waves. No
-sparse surrogate holds that, so their Hessian is formed, and it has to have few rows.
+Tracks give the obstacle plus γ log ρ far more exactly than either, and a kernel acts everywhere at
+once. No sparse surrogate holds that, so the Hessian is formed, and it has to have few rows.
 """
 
 import itertools
@@ -15,6 +15,7 @@ from imfg.inverse.prior.fields import Field, Fields
 from imfg.stencils import Matrix
 
 _WAVES = 800  # of all maps together; a factor of their Hessian takes a hundredth of a second
+_OF_A_TABLE = 160  # waves, of which a kernel has only the even half; a crowd shows no shorter ones
 
 
 class Basis:
@@ -44,6 +45,10 @@ def _cosines(grid: Grid, count: int) -> Array:
     return np.reshape(waves, (len(longest), -1))
 
 
+def _spanning(rows: Array) -> Array:
+    return linalg.orth(rows.T, 1e-3).T
+
+
 def _share(field: Field) -> int:
     """A sought map gets twice the waves of one that is only in the way."""
     return field.is_map * (2 if field.observation is None else 1)
@@ -57,7 +62,11 @@ def longest_waves(fields: Fields) -> Basis:
         is_free = fields.is_free[fields.parts[field.name]]
         if field.is_map:
             rows = _cosines(fields.grid, _WAVES * _share(field) // total)
-            blocks.append(rows if is_free.all() else linalg.orth((rows * is_free).T, 1e-3).T)
+            blocks.append(rows if is_free.all() else _spanning(rows * is_free))
+        elif field.parameter and field.is_table:
+            rows = _cosines(field.parameter.support(fields.grid), _OF_A_TABLE)
+            waves = [field.parameter.symmetrized(row.reshape(field.start.shape)) for row in rows]
+            blocks.append(_spanning(np.reshape(waves, rows.shape) * is_free))
         else:
             blocks.append(np.eye(len(is_free))[is_free])
     return Basis(blocks)
