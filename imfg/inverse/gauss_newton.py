@@ -28,7 +28,6 @@ _SAME_NOISE = 0.5  # in the logarithm of its variance; the posterior itself corr
 _STEADY_STEPS = 6
 # A step is small if it gains less than the tolerance for each datum. A degree of freedom counts as
 # this many data, so that by default a step of a fifth of the uncertainty is small too.
-# The errors of another grid do not average out, so there each datum counts as a degree of freedom.
 _DATA_PER_FREEDOM = 100
 
 
@@ -65,8 +64,7 @@ def fit(model: Model, settings: Settings, run: Run) -> Fit:
 
             is_steady = abs(math.log(posterior.clarity / clarity)) < _SAME_NOISE
             steady_steps = steady_steps + 1 if is_steady else 0
-            freedom = linear.count if model.problem.is_of_other_grid else posterior.freedom
-            small = settings["tolerance"] * (linear.count + _DATA_PER_FREEDOM * freedom)
+            small = settings["tolerance"] * (linear.count + _DATA_PER_FREEDOM * posterior.freedom)
             if is_steady and posterior.length(posterior.step) / 2 < small:
                 status = Status.CONVERGED
             elif moved is None and is_law_kept:

@@ -59,8 +59,11 @@ class Waves(NamedTuple):
     errors: Array  # (seen datum, wave)
 
     def holds_at(self, estimate: Estimate) -> bool:
-        old = self.estimate.prediction
-        return bool(np.linalg.norm(estimate.prediction - old) < _NEAR * np.linalg.norm(old))
+        """Return whether the crowd has moved little, and by less than what is left to explain."""
+        old = self.estimate
+        moves = estimate.prediction - old.prediction, estimate.errors - old.errors
+        limits = _NEAR * old.prediction, estimate.errors
+        return all(a @ a < b @ b for a, b in zip(moves, limits, strict=True))
 
 
 class Linearization(LinearModel):

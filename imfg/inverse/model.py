@@ -42,9 +42,7 @@ class Model:
 
     @classmethod
     def of(cls, problem: InverseProblem, settings: Settings, threads: int) -> "Model":
-        # Clean data have no flaws. Of their grid's error the shortest waves are the least well
-        # known, so none is whitened.
-        is_plain = settings["noise"] == "plain" or problem.is_clean
+        is_plain = settings["noise"] == "plain"
         if problem.tracks:
             problem = replace(problem, games=[replace(game, source=None) for game in problem.games])
             channels = track_channels(problem)
@@ -55,10 +53,8 @@ class Model:
         has_wide_table = any(field.is_table and field.start.ndim > 2 for field in fields)
         basis = longest_waves(fields) if problem.tracks or has_wide_table else None
         each = threaded_map(min(threads, len(problem.games)), "observations")
-        is_smoothed = problem.visits is not None and not problem.tracks
-        return cls(
-            problem, fields, Likelihood(channels, fields, is_plain, is_smoothed), basis, each
-        )
+        is_smooth = problem.is_clean or (problem.visits is not None and not problem.tracks)
+        return cls(problem, fields, Likelihood(channels, fields, is_plain, is_smooth), basis, each)
 
     def first_estimate(self, linear_solver: str, threads: int) -> "Estimate":
         start = self.fields.start

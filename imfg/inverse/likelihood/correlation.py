@@ -107,4 +107,4 @@ def slow_excess(innovations: Array) -> float:
     # A Gaussian's square is a narrower Gaussian, times this factor along each axis.
     of_white = ndimage.gaussian_filter(1.0 * is_seen, widths / math.sqrt(2), mode="constant")
     of_white /= (2 * math.sqrt(math.pi) * _SLOW) ** (innovations.ndim - 1)
-    return max(float(np.sum(slow**2) / (of_white.sum() * np.nanmean(innovations**2))), 1.0)
+    return max(float(np.sum(slow**2) / (of_white.sum() * np.nanmean(innovations**2) or 1)), 1.0)

@@ -23,9 +23,9 @@ _FLICKER = 0.2  # a gain that varies by more would be no measurement
 
 
 def _has_flaws(channel: Channel, problem: InverseProblem, is_plain: bool) -> bool:
-    """Return whether a camera or the like took it. People who are counted have no gain."""
+    """Return whether a camera or the like took it. Counts and a solver's data have no gain."""
     is_field = channel.name == "density" or channel.name.startswith("flux")
-    return is_field and not (is_plain or problem.is_counted)
+    return is_field and not (is_plain or problem.is_counted or problem.is_clean)
 
 
 def sensor_fields(
@@ -80,11 +80,11 @@ class Likelihood:
     sensor's flaws."""
 
     def __init__(
-        self, channels: Sequence[Channel], fields: Fields, is_plain: bool, is_smoothed: bool
+        self, channels: Sequence[Channel], fields: Fields, is_plain: bool, is_smooth: bool
     ) -> None:
         self.channels = channels
         self._is_plain = is_plain
-        self._is_smoothed = is_smoothed
+        self._is_smooth = is_smooth
         ends = np.cumsum([0, *(channel.observed.size for channel in channels)])
         self.parts = {
             channel.name: slice(ends[n], ends[n + 1]) for n, channel in enumerate(channels)
@@ -136,7 +136,7 @@ class Likelihood:
             return noise.even_weights(channel, self._deviation(sample, alike))
         if channel.exposure is not None:
             return noise.counting_weights(channel, readings, sample[part])
-        if self._is_smoothed:
+        if self._is_smooth:
             return noise.shared_weights(channel, errors[part])
         if drawn is None:
             return noise.even_weights(channel, self._deviation(errors, [channel.name]))

@@ -92,9 +92,9 @@ def even_weights(channel: Channel, deviation: float) -> Weights:
 
 
 def shared_weights(channel: Channel, errors: Array) -> Weights:
-    """Return the weights of people who were counted and then smoothed.
+    """Return the weights of smooth errors: another grid's, or those of smoothed counts.
 
-    Their errors have no short waves, so to whiten them would rest the fit on what is not there.
+    They have no short waves, so to whiten them would rest the fit on what is not there.
     All values count alike instead, and those that share an error count as one.
     """
     seen = np.where(channel.is_seen, errors.reshape(channel.observed.shape), np.nan)
