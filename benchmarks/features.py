@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,7 @@ def hall(columns: int, rows: int, steps: int) -> xr.Dataset:
     }
     game = xr.Dataset(coords=axes, attrs={"entropy_weight": 0.3, "terminal_weight": 4})
 
-    def bump(x: float, y: float, wide: float, long: float) -> xr.DataArray:
+    def bump(x: float, y: float, wide: float, long: float) -> Any:
         return np.exp(-(((game["y"] - y) / long) ** 2) - ((game["x"] - x) / wide) ** 2)
 
     game["initial_density"] = 0.15 + bump(2, 2, 1.6, 1.6)

@@ -1,10 +1,10 @@
 # The work past the paper: `snakemake studies`. docs/pipeline.md lists the studies.
 # Each study runs its cases under each variant, laid over `common`, with each of its methods.
 
-# Random problems. The solvers were developed on the seeds below 4000. If a result on the reported
+# Random problems. The solvers were developed on the seeds below 6000. If a result on the reported
 # seeds ever prompts a change to them, report on a new range.
 calibration:
-  first_seed: 5000
+  first_seed: 7000
   problems: 160
   wrong_models: 60
   per_further_unknown: 30
@@ -19,14 +19,19 @@ studies:
     cases: [ring]
     common: {generator: {method: newton}, as_run: {mass_factor_2d: 1}, time_refinement: 1}
     variants:
-      pillars, clean: {grid: {cells: 48, steps: 12}, game: &pillars {obstacle: {shape: pillars, height: 0.4}}}
-      pillars, normal noise 0.1: {grid: {cells: 48, steps: 12}, game: *pillars, noise: 0.1, noise_law: normal}
-      stripes, normal noise 0.2:
+      crater, clean:
+        grid: {cells: 48, steps: 12}
+        game: &crater {obstacle: {formula: '0.3*exp(-(hypot(x - 0.05, y) - 0.2)**2/0.004)'}}
+      crater, normal noise 0.1: {grid: {cells: 48, steps: 12}, game: *crater, noise: 0.1, noise_law: normal}
+      winding ridge, normal noise 0.2:
         grid: {cells: 40, steps: 10}
-        game: {obstacle: {shape: cosine, mean: 0, amplitude: 0.2, periods: 3}, entropy_weight: 0.2}
+        game: {obstacle: {formula: 0.25*exp(-(x - 0.15*sin(9*y))**2/0.006)}, entropy_weight: 0.2}
         noise: 0.2
         noise_law: normal
-      ring, noise 0.3: {grid: {cells: 36, steps: 20}, noise: 0.3}
+      terraces, noise 0.3:
+        grid: {cells: 36, steps: 20}
+        game: {obstacle: {formula: 0.1*tanh(200*(x + y/2 - 0.1)) - 0.06*tanh(200*(y + 0.15))}}
+        noise: 0.3
       1D wall, normal noise 0.05:
         grid: {cells: 100, steps: 24}
         noise: 0.05

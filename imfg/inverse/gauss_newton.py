@@ -11,7 +11,8 @@ from imfg.inverse.likelihood.broken import without_broken_cells
 from imfg.inverse.likelihood.tracks import why_counts
 from imfg.inverse.linearization import Linearization
 from imfg.inverse.model import Estimate, Model
-from imfg.inverse.posterior.inference import MARGIN, Posterior, infer
+from imfg.inverse.posterior.inference import MARGIN, infer
+from imfg.inverse.posterior.normal_law import Posterior
 from imfg.inverse.problem import InverseProblem, Run
 from imfg.inverse.report import Fit, reported
 from imfg.model.game import Game

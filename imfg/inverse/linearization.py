@@ -12,7 +12,7 @@ from imfg.inverse.implicit import Derivative, strictest
 from imfg.inverse.likelihood.data import Weighting
 from imfg.inverse.model import Estimate
 from imfg.inverse.posterior.curvature import Curvature, LearnedCurvature, ProjectedCurvature
-from imfg.inverse.posterior.inference import LinearModel, Posterior
+from imfg.inverse.posterior.normal_law import LinearModel, Posterior
 from imfg.inverse.posterior.surrogate import surrogate
 from imfg.inverse.prior.waves import Basis
 from imfg.linalg.hessian_solver import ROUGH

@@ -12,7 +12,7 @@ from imfg.inverse.linearization import Linearization
 from imfg.inverse.posterior import rivals
 from imfg.inverse.posterior.columns import FLAW, GRID, TRUNCATION, Columns
 from imfg.inverse.posterior.conclusion import conclusion, peak_densities
-from imfg.inverse.posterior.inference import Posterior
+from imfg.inverse.posterior.normal_law import Posterior
 from imfg.inverse.posterior.truncation import truncation_forces
 from imfg.inverse.prior.unstated import LAST_WEIGHT, LOG_INITIAL, SQUARED_DIFFUSION
 from imfg.model.terms.entropy import ENTROPY_WEIGHT
@@ -135,12 +135,8 @@ def _columns(linear: Linearization) -> dict[str, Array]:
     if flaws:
         typical = _BACKGROUND * problem.games[0].mean_density
         # A background in the ends too cannot exceed their lowest value.
-        typical = np.minimum(
-            typical, linear.fields.clip(np.full_like(linear.centre, 2 * typical)) / 2
-        )
-        columns[FLAW] = linear.changes(
-            typical * np.equal.outer(flaws, np.arange(len(linear.centre)))
-        )
+        sizes = linear.fields.clip(np.full_like(linear.centre, 2 * typical)) / 2
+        columns[FLAW] = linear.changes(sizes * np.equal.outer(flaws, np.arange(len(sizes))))
     return columns | {TRUNCATION: truncation, GRID: linear.of_moves(np.hstack(sampling))}
 
 

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import imfg
 from imfg.inverse import linearization
-from imfg.inverse.posterior import inference
+from imfg.inverse.posterior import normal_law
 from imfg.inverse.posterior.curvature import LearnedCurvature
 from imfg.linalg.field_factor import Layout
 from tests.helpers.support import assert_close, noisy, smooth_crowd
@@ -57,7 +57,7 @@ def test_an_inversion_has_the_same_statistics_either_way(monkeypatch):
 def test_working_in_batches_changes_no_result(monkeypatch):
     crowd = noisy(smooth_crowd((24,), 8), 0.05)
     whole = imfg.invert(crowd, "obstacle")
-    monkeypatch.setattr(inference, "_VALUES_AT_ONCE", 1000)
+    monkeypatch.setattr(normal_law, "_VALUES_AT_ONCE", 1000)
     parts = imfg.invert(crowd, "obstacle")
     assert_close(parts["obstacle"], whole["obstacle"], 1e-5)
     assert_close(parts["uncertainty"], whole["uncertainty"], 1e-4)

@@ -12,7 +12,8 @@ from imfg.inverse.direct.equations import Equations, in_best_quadrature
 from imfg.inverse.posterior.columns import ESTIMATED, GRID, Columns
 from imfg.inverse.posterior.conclusion import conclusion, peak_densities
 from imfg.inverse.posterior.curvature import Curvature
-from imfg.inverse.posterior.inference import LinearModel, Posterior, infer
+from imfg.inverse.posterior.inference import infer
+from imfg.inverse.posterior.normal_law import LinearModel, Posterior
 from imfg.inverse.posterior.rivals import rival_forces, rival_names
 from imfg.inverse.prior.fields import Fields, sought_fields
 from imfg.inverse.problem import InverseProblem, Run

@@ -9,7 +9,7 @@ from scipy import ndimage, special
 from imfg.faces import faces_of
 from imfg.grid import Array, Mask
 from imfg.inverse.constraints import Constraints
-from imfg.inverse.posterior.inference import Posterior
+from imfg.inverse.posterior.normal_law import Posterior
 from imfg.support.solution import Evidence
 
 _EXACT_DRAWS = 16  # smoothed over some 25 cells, they give a deviation to 4%

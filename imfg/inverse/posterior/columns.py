@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from imfg.grid import Array, Mask
-from imfg.inverse.posterior.inference import Posterior
+from imfg.inverse.posterior.normal_law import Posterior
 
 # These own columns that are no rival's.
 TRUNCATION = "truncation"  # the parts of the grid's error whose sign is known

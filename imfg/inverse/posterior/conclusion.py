@@ -8,7 +8,8 @@ from imfg.grid import Array, Mask
 from imfg.inverse.constraints import scaled_constraints
 from imfg.inverse.posterior.answer import Answer, Draws
 from imfg.inverse.posterior.columns import Columns
-from imfg.inverse.posterior.inference import Posterior, Valley
+from imfg.inverse.posterior.normal_law import Posterior
+from imfg.inverse.posterior.valley import Valley
 from imfg.inverse.posterior.verdict import Finding, objection
 from imfg.inverse.problem import InverseProblem
 from imfg.support.settings import Settings

@@ -62,12 +62,13 @@ class _Expansion:
         cells = self.grid.is_wall.size
         in_one_step = excess.tocsr()[:cells, :cells]
         maps = [one for one in (*PARAMETERS.values(), TARGET_DENSITY) if one.is_local]
-        return -sum(
+        forces = [
             one.force(self.game, self.state)
             @ (one.value_in(self.game).reshape(-1, cells) @ in_one_step.T).ravel()
             for one in maps
             if one.is_in(self.game)
-        )
+        ]
+        return -np.sum(forces, axis=0)
 
     def of_trapezoids(self, in_time: Matrix) -> Array:
         """Return the force of summing the running costs at the nodes alone."""
