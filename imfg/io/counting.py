@@ -33,8 +33,7 @@ class _Moves(NamedTuple):
     step: Any
     old: list[Any]
     new: list[Any]
-    is_at_start: Mask  # of the period
-    enters: Mask  # its track begins here, later than that
+    enters: Mask  # its track begins here, after the period does
     leaves: Mask  # its track ends here, before the period does
 
 
@@ -61,7 +60,6 @@ def _moves(tracks: Tracks, grid: Grid, rows: Any) -> _Moves:
         step,
         old=cells_at(np.maximum(begin, step), 0.0),
         new=cells_at(np.minimum(end, step + 1), 1.0),
-        is_at_start=(begin <= 0) & (step == 0),
         enters=tracks.is_first[rows] & (begin > 0) & (begin >= step),
         leaves=tracks.is_last[rows + 1] & (end < grid.steps) & (end <= step + 1),
     )

@@ -1,6 +1,7 @@
 """`imfg replicate` from a package installed with plain pip, in paths with spaces."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -9,8 +10,10 @@ import venv
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 from tests.helpers import coarse
+from tests.helpers.manual import blocks
 from tests.helpers.pipeline import REPOSITORY
 
 
@@ -61,3 +64,8 @@ def test_a_clean_environment(tmp_path, source):
     run(programs / "imfg", "replicate", "--coarse", *targets, folder=work)
     found = coarse.numbers(work / "results" / "coarse")
     assert {"ring.error", "cubic-0.error"} <= found.keys() and coarse.mismatches(found) == {}
+    for kind, text in blocks("README.md"):
+        commands = map(shlex.split, text.splitlines()) if kind == "sh" else [["python", "-c", text]]
+        for program, *arguments in commands:
+            run(programs / program, *arguments, folder=work)
+    assert (work / "map.png").exists() and xr.load_dataset(work / "map.nc").verdict == "fits"

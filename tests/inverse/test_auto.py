@@ -6,6 +6,7 @@ import xarray as xr
 
 import imfg
 from imfg.api.summary import describe
+from imfg.io.coarsening import coarsened
 from imfg.support import methods
 from tests.helpers.support import noisy, smooth_crowd, smooth_game
 
@@ -14,6 +15,13 @@ def test_clean_data_go_to_direct():
     result = imfg.invert(smooth_crowd((16, 20), 8), "obstacle")
     assert result.attrs["method"] == "direct" and result.attrs["relative_error"] < 1e-6
     assert "chosen because the data are complete and show no noise" in describe(result)
+
+
+def test_clean_2d_data_from_a_finer_grid_are_fitted_better_than_by_direct():
+    seen = coarsened(smooth_crowd((30, 36), 18, quadrature="trapezoid"), 3, 3)
+    fitted, direct = (imfg.invert(seen, "obstacle", method).attrs for method in ("auto", "direct"))
+    assert fitted["method"] == "gauss-newton" and fitted["verdict"] == "fits"
+    assert fitted["relative_error"] < direct["relative_error"]
 
 
 def test_noise_is_measured_and_goes_to_gauss_newton():

@@ -61,3 +61,15 @@ def test_working_in_batches_changes_no_result(monkeypatch):
     parts = imfg.invert(crowd, "obstacle")
     assert_close(parts["obstacle"], whole["obstacle"], 1e-5)
     assert_close(parts["uncertainty"], whole["uncertainty"], 1e-4)
+
+
+def test_a_2d_kernel_changes_only_by_even_waves_that_spare_its_known_value():
+    crowd = smooth_crowd((8, 8), 4)
+    offsets = np.linspace(-0.875, 0.875, 15)
+    crowd = crowd.assign_coords(y_offset=offsets, x_offset=offsets)
+    crowd["kernel"] = 0.3 * np.exp(-(crowd.y_offset**2 + crowd.x_offset**2) / 0.2)
+    centre = {"x_offset": [0, 0], "y_offset": [0, 0], "value": 0.3}
+    result = imfg.invert(noisy(imfg.forward(crowd), 0.001), "kernel", known=[centre])
+    kernel = result["kernel"].values
+    assert_close(kernel, np.flip(kernel), 1e-9)
+    assert kernel[7, 7] == 0.3 and result.attrs["relative_error"] < 0.3

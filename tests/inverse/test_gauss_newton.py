@@ -1,11 +1,14 @@
 """The bilevel problem with implicit derivatives, on each kind of data that it takes."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 import imfg
 from imfg.api.scores import coverage_of
+from imfg.inverse.gauss_newton import _relaxation
 from imfg.io.dataset import read_flows, read_grid
 from tests.helpers.support import assert_close, noisy, smooth_crowd, smooth_game
 
@@ -18,6 +21,14 @@ def invert(crowd, unknown="obstacle", **settings):
 
 def error(crowd, unknown="obstacle", **settings):
     return invert(crowd, unknown, **settings).attrs["relative_error"]
+
+
+@pytest.mark.parametrize("slope, share", [(1, 1), (2, 1 / 2), (5, 1 / 5), (0.5, 1)])
+def test_a_step_that_overshoots_is_relaxed_onto_the_fixed_point(slope, share):
+    """At x the step is −slope · x, and a whole one was taken from 1."""
+    last = np.array([-1.0 * slope])
+    posterior = SimpleNamespace(step=-slope * (1 + last), curved=lambda step: 3 * step)
+    assert _relaxation(posterior, last, last) == pytest.approx(share)
 
 
 def test_it_minimizes_the_papers_objective_as_a_general_optimizer_does():

@@ -86,8 +86,9 @@ def test_clouds_of_any_size_give_the_obstacle_and_the_crowd_between_them(crowd):
     assert imfg.sample_agents(predicted, 5)["id"].nunique() == 5
 
 
-def test_too_few_points_show_no_structure(crowd):
-    seen = clouds(crowd, [0, 0.3, 0.6, 1], [20] * 4)
+@pytest.mark.parametrize("seed", range(3))
+def test_too_few_points_show_no_structure(crowd, seed):
+    seen = clouds(crowd, [0, 0.3, 0.6, 1], [20] * 4, seed)
     assert imfg.invert(seen, "obstacle").attrs["verdict"] == "no_structure"
 
 

@@ -205,6 +205,13 @@ def test_swapped_axes_are_reported():
     assert "axes are swapped" in imfg.convert(data).attrs["report"]
 
 
+def test_noise_is_not_taken_for_swapped_axes():
+    data = smooth_crowd((30, 30))[NAMES]
+    normal = np.random.default_rng(0).normal
+    data = data.assign({n: data[n] + normal(0, 0.1, data[n].shape) for n in ("flux_x", "flux_y")})
+    assert "likely cause: noise" in imfg.convert(data).attrs["report"]
+
+
 @pytest.mark.parametrize("in_cells", [False, True])
 @pytest.mark.parametrize("save", [scipy.io.savemat, save_mat73])
 def test_mat_files(clean, tmp_path, save, in_cells):
