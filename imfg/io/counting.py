@@ -33,7 +33,8 @@ class _Moves(NamedTuple):
     step: Any
     old: list[Any]
     new: list[Any]
-    enters: Mask  # its track begins here, after the period does
+    is_at_start: Mask  # of the period
+    enters: Mask  # its track begins here, later than that
     leaves: Mask  # its track ends here, before the period does
 
 
@@ -60,6 +61,7 @@ def _moves(tracks: Tracks, grid: Grid, rows: Any) -> _Moves:
         step,
         old=cells_at(np.maximum(begin, step), 0.0),
         new=cells_at(np.minimum(end, step + 1), 1.0),
+        is_at_start=(begin <= 0) & (step == 0),
         enters=tracks.is_first[rows] & (begin > 0) & (begin >= step),
         leaves=tracks.is_last[rows + 1] & (end < grid.steps) & (end <= step + 1),
     )
