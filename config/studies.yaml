@@ -1,10 +1,10 @@
 # The work past the paper: `snakemake studies`. docs/pipeline.md lists the studies.
 # Each study runs its cases under each variant, laid over `common`, with each of its methods.
 
-# Random problems. The solvers were developed on the seeds below 6000. If a result on the reported
+# Random problems. The solvers were developed on the seeds below 8000. If a result on the reported
 # seeds ever prompts a change to them, report on a new range.
 calibration:
-  first_seed: 7000
+  first_seed: 9000
   problems: 160
   wrong_models: 60
   per_further_unknown: 30

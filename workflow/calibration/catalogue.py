@@ -18,7 +18,7 @@ _SINGLE_KINDS = {
 
 
 def draw_problem(kind: str, seed: int) -> Problem:
-    """The kind is one of `kinds.KINDS`. Seeds below 6000 are for development."""
+    """The kind is one of `kinds.KINDS`. Seeds below 8000 are for development."""
     if kind in ("right", "wrong"):
         return random_problem(seed, has_fault=kind == "wrong")
     if kind in kinds.FURTHER_UNKNOWNS:

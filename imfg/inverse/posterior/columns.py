@@ -66,7 +66,8 @@ class Columns:
     def unforeseen(self) -> float:
         """This is the χ² of that part of the grid's error which its columns may miss."""
         is_known = self.owners == TRUNCATION
-        return _UNFORESEEN**2 * float(self.information[np.ix_(is_known, is_known)].sum())
+        chance, _ = self._grid_error
+        return chance * _UNFORESEEN**2 * float(self.information[np.ix_(is_known, is_known)].sum())
 
     def fitted(self, is_used: Mask) -> Array:
         """Return the likeliest θ of these columns."""

@@ -81,23 +81,20 @@ def conclusion(
     ]
     draws = Draws.of(posterior)
     others = np.vstack([columns.deviations(), _along_valley(posterior)])
-    uncertainties, sizes, doubts = {}, {}, {}
+    uncertainties, sizes = {}, {}
     is_flat = True
     for answer in answers:
         deviations = answer.deviations(draws, others)
         uncertainties[answer.name] = answer.uncertainty(deviations)
         sizes[answer.name] = answer.variation(answer.value[None])
-        doubts[answer.name] = answer.variation(deviations)
         is_flat &= answer.is_flat(deviations)
 
     def matters(finding: Finding) -> bool:
-        """A fault widens the bands too, so they excuse it neither if they hide the whole field
-        nor if it explains half."""
+        """A fault widens the bands too, so they are no excuse for it."""
         if (problem.visits is not None or problem.is_clean) and finding.share < _OF_PATTERNS:
             return False
         return is_flat or any(
-            answer.variation(answer.changes(finding.shift[None]))
-            > max((1 - 2 * finding.share) * doubts[answer.name], _VISIBLE * sizes[answer.name])
+            answer.variation(answer.changes(finding.shift[None])) > _VISIBLE * sizes[answer.name]
             for answer in answers
         )
 
