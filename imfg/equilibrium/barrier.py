@@ -8,6 +8,7 @@ from imfg.model.game import Game
 # A barrier's height μ is the share of the mean density at which it begins to act.
 FIRST_HEIGHT = 1e-2
 LAST_HEIGHT = 1e-9  # Newton's matrix is then as ill-conditioned as double precision allows
+TO_BOUNDARY = 0.9  # the share of a density that one step may take, as is usual with barriers
 
 _LEAST_WEIGHT = 1e-2  # of the kinetic scale, for a density that no cost curves
 # The multiplier keeps at least this share of itself in a step, as in a fraction-to-boundary rule,
@@ -23,10 +24,12 @@ _CLEARANCE = 100.0  # a density this many times the height hardly feels the barr
 def damped(density: Array, change: Array) -> Array:
     """The damped density is ρ + δρ, or −ρ² / 4δρ where that would lose more than half.
 
-    The two join smoothly.
+    The two join smoothly. It keeps a tenth at least, since a density that has fallen far below its
+    place makes the next step wild.
     """
     share = np.divide(change, density, out=np.zeros_like(change), where=density > 0)
-    return density * np.where(share < -0.5, -0.25 / np.minimum(share, -0.5), 1 + share)
+    kept = np.where(share < -0.5, -0.25 / np.minimum(share, -0.5), 1 + share)
+    return density * np.maximum(kept, 1 - TO_BOUNDARY)
 
 
 class Barrier:

@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from imfg.equilibrium import transport
-from imfg.equilibrium.barrier import FIRST_HEIGHT, LAST_HEIGHT, Barrier, damped
+from imfg.equilibrium.barrier import FIRST_HEIGHT, LAST_HEIGHT, TO_BOUNDARY, Barrier, damped
 from imfg.equilibrium.newton_system import NewtonSystem
 from imfg.errors import InputError, SolverError
 from imfg.faces import faces_of
@@ -41,7 +41,6 @@ _FORCING = 0.02  # an iterative solve may leave this share of a step undone
 _THIN = 5e-3  # of the mean density; a thinner cell makes the solves stricter in proportion
 _STRICTEST = 1e-5  # the least such factor, below which rounding hides the gain
 _NEGLIGIBLE = 1e-11  # of the largest density; the continuity equation is this exact after a step
-_TO_BOUNDARY = 0.9  # the share of a mean density that one step may take, as is usual with barriers
 _SLOWEST_GAIN = 0.3  # near the solution, a step leaves at most about this share of the error
 _MOST_INDEFINITE = 8  # steps that meet negative curvature, before the game counts as unstable
 _PROBE_TOLERANCE = 1e-4  # a solve this strict meets any direction of negative curvature
@@ -206,7 +205,7 @@ class Newton:
         length = 1 / max(1.0, typical)
         if not barrier.guards_all_nodes:
             # A mean of two densities cannot be damped on its own, so the whole step is shortened.
-            length = min(length, _TO_BOUNDARY / max(-shares.min(), _TO_BOUNDARY))
+            length = min(length, TO_BOUNDARY / max(-shares.min(), TO_BOUNDARY))
         flow = point.flow + length * direction
         if barrier.guards_all_nodes:
             grid.split(flow)[0][...] = damped(

@@ -60,7 +60,7 @@ def fit(model: Model, settings: Settings, run: Run) -> Fit:
             if not is_law_kept:
                 weighting = model.likelihood.weighting(estimate.prediction, errors, drawn)
             clarity = posterior.clarity if is_law_kept else 1.0
-            linear = Linearization(estimate, weighting, linear.waves)
+            linear = Linearization(estimate, weighting, posterior)
             posterior = infer(linear, posterior, margin=MARGIN * max(steady_steps, 1) ** 2)
 
             is_steady = abs(math.log(posterior.clarity / clarity)) < _SAME_NOISE

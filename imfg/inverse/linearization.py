@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +18,7 @@ from imfg.linalg.hessian_solver import ROUGH
 
 MOST_FORMED = 500  # values; past this, to learn the Hessian takes fewer solves than to form it
 _MOST_ENTRIES = 2**26  # of the changes from which it is formed, which then take half a GB
-_NEAR = 0.1  # of the prediction; within it a band changes by less than its own sampling error
+_STALE = 0.3  # the relative error of a kept A, at which a step still gains 90% of what it could
 _SURROGATE_PROBES = 8  # one block of solves; the surrogate only preconditions
 _ACCURATE = 1e-3  # the tolerance of a solve on which the answer rests, and not only the way to it
 
@@ -49,28 +48,13 @@ class _CrowdDerivative:
         )
 
 
-class Waves(NamedTuple):
-    """The errors' changes under each wave of a basis take most of a step's time, so they are kept.
-
-    Only the Hessian rests on them. The gradient is always fresh, and decides where the fit ends.
-    """
-
-    estimate: Estimate
-    errors: Array  # (seen datum, wave)
-
-    def holds_at(self, estimate: Estimate) -> bool:
-        """Return whether the crowd has moved little, and by less than what is left to explain."""
-        old = self.estimate
-        moves = estimate.prediction - old.prediction, estimate.errors - old.errors
-        limits = _NEAR * old.prediction, estimate.errors
-        return all(a @ a < b @ b for a, b in zip(moves, limits, strict=True))
-
-
 class Linearization(LinearModel):
     """The linear model at one estimate is valid until the equilibria's solvers are used again."""
 
+    _waves: Array  # (seen datum, wave): how the errors change under each wave of the basis, if any
+
     def __init__(
-        self, estimate: Estimate, weighting: Weighting, waves: Waves | None = None
+        self, estimate: Estimate, weighting: Weighting, earlier: Posterior | None = None
     ) -> None:
         model = estimate.model
         self.estimate = estimate
@@ -92,32 +76,47 @@ class Linearization(LinearModel):
         )
         self._weighted = weighting.matrix @ self._of_prediction
         self._weighted_sensor = weighting.matrix @ self._of_sensor
-        self.waves = waves if waves and waves.holds_at(estimate) else None
-        self.gradient, self.curvature = self._derivatives()
+        self.gradient, self.curvature = self._derivatives(earlier)
         if self.curvature.is_learned:  # from rough solves, which hide a larger fall of χ²
             self.rounding += 2 * ROUGH * float(self.residual @ self.residual)
 
-    def _derivatives(self) -> tuple[Array, Curvature]:
+    def _derivatives(self, earlier: Posterior | None) -> tuple[Array, Curvature]:
         """Return Aᵀ residual and Aᵀ A."""
         size = len(self.centre)
-        basis = self.estimate.model.basis
-        if not basis and size <= MOST_FORMED and size * len(self.residual) <= _MOST_ENTRIES:
+        if basis := self.estimate.model.basis:
+            return self._projected(basis, earlier)
+        if size <= MOST_FORMED and size * len(self.residual) <= _MOST_ENTRIES:
             columns = self.changes(np.eye(size), _ACCURATE**2)
             return columns @ self.residual, Curvature(columns @ columns.T, self.fields.layout(True))
-        gradient = self.pulled_back(self.residual[None], _ACCURATE)[0]
-        return gradient, self._projected(basis) if basis else self._learned()
+        return self.pulled_back(self.residual[None], _ACCURATE)[0], self._learned()
 
-    def _projected(self, basis: Basis) -> Curvature:
+    def _projected(self, basis: Basis, earlier: Posterior | None) -> tuple[Array, Curvature]:
+        """The waves take most of a step's time, so the Hessian keeps the earlier ones if it can.
+
+        Their error Δ shows in the gradient, as d = Δᵀ residual. Then dᵀ Σ d is about tr Σ Δᵀ Δ,
+        where the degrees of freedom are tr Σ Aᵀ A.
+        """
         is_seen = self.estimate.model.likelihood.is_seen
-        if self.waves is None:
+        whitening = self.weighting.matrix[is_seen][:, is_seen]
+        pull = self.residual[is_seen] @ whitening
+        is_kept = False
+        if earlier and isinstance(earlier.model, Linearization):
+            self._waves = earlier.model._waves
+            gradient = self.pulled_back(self.residual[None], _ACCURATE**2)[0]
+            error = gradient - pull @ self._waves @ basis.rows
+            square = error @ earlier.factor().solve(error[None])[0] / earlier.clarity
+            is_kept = square < _STALE**2 * earlier.freedom
+        if not is_kept:
             of_prediction, of_sensor = self._of_prediction[is_seen], self._of_sensor[is_seen]
-            blocks = [
-                of_prediction @ self._moves(some, _ACCURATE**2).T + of_sensor @ some.T
-                for some in self.batches(basis.rows)
-            ]
-            self.waves = Waves(self.estimate, np.hstack(blocks))
-        columns = self.weighting.matrix[is_seen][:, is_seen] @ self.waves.errors
-        return ProjectedCurvature(columns.T @ columns, basis)
+            self._waves = np.hstack(
+                [
+                    of_prediction @ self._moves(some, _ACCURATE**2).T + of_sensor @ some.T
+                    for some in self.batches(basis.rows)
+                ]
+            )
+            gradient = pull @ self._waves @ basis.rows
+        columns = whitening @ self._waves
+        return gradient, ProjectedCurvature(columns.T @ columns, basis)
 
     def _learned(self) -> Curvature:
         size = len(self.centre)

@@ -240,14 +240,18 @@ class Nuisance(Normal):
         self._doubt = doubt
 
     def next_weight(self, value: Array, weight: float, freedom: float) -> float:
-        """Return the fixed point of λ ← doubt · freedom / |ξ|², if all values are seen alike."""
-        share = freedom / len(value)
-        doubt = 1 + self._doubt / len(value)
-        excess = weight * float(value @ value) - doubt * freedom * (1 - share)
-        if excess <= 0 or freedom <= 0:
-            return _OFF * self.least_weight
-        fixed_point = weight * doubt * freedom * share / excess
-        return min(max(fixed_point, self.least_weight), _OFF * self.least_weight)
+        """Return the fixed point of λ ← doubt · freedom / |ξ|², if all values are seen alike.
+
+        They are not, and so a flaw could be switched on and off for ever. The more of it the data
+        decide, the nearer to one plain update the weight therefore stays.
+        """
+        off = _OFF * self.least_weight
+        if freedom <= 0 or not value.any():
+            return off
+        share = min(freedom / len(value), 1)
+        plain = (1 + self._doubt / len(value)) * freedom / float(value @ value)
+        excess = max(1 - plain / weight * (1 - share), share**2)
+        return min(max(plain * share / excess, self.least_weight), off)
 
 
 class UsersOwn(Penalty):
