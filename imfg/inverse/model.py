@@ -53,8 +53,7 @@ class Model:
         has_wide_table = any(field.is_table and field.start.ndim > 2 for field in fields)
         basis = longest_waves(fields) if problem.tracks or has_wide_table else None
         each = threaded_map(min(threads, len(problem.games)), "observations")
-        is_smooth = problem.is_clean or (problem.visits is not None and not problem.tracks)
-        return cls(problem, fields, Likelihood(channels, fields, is_plain, is_smooth), basis, each)
+        return cls(problem, fields, Likelihood(channels, fields, problem, is_plain), basis, each)
 
     def first_estimate(self, linear_solver: str, threads: int) -> "Estimate":
         start = self.fields.start

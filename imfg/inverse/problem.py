@@ -140,6 +140,18 @@ class InverseProblem:
         weight = game.kinetic_scale * (min(grid.spacing) / (math.pi * max(grid.size))) ** 2
         return replace(self, games=[replace(one, entropy_weight=weight) for one in self.games])
 
+    @property
+    def counting_variance(self) -> float:
+        """People who are each spread over an area A give a density whose variance is ρ / A.
+
+        It is 0 for other data.
+        """
+        if self.smoothing is None or self.tracks:
+            return 0.0
+        width = 2 * math.sqrt(math.pi) * self.smoothing
+        area = math.prod(math.hypot(width, h) for h in self.grid.spacing)
+        return float(np.nanmean(self.densities)) / area
+
     def with_background(self) -> "InverseProblem":
         """Counted people leave cells empty, which no finite cost explains. So a few are added."""
         densities = self.densities

@@ -154,11 +154,8 @@ def _objection(fit: Fit, details: dict[str, Any]) -> str | None:
             "square of people's velocities. Most likely they have different goals, or wander"
         )
     ratio = details.get("noise_dispersion", 0.0)
-    if problem.smoothing is not None and not problem.tracks:
-        # People who are each spread over an area A give a density whose variance is ρ / A.
-        width = 2 * math.sqrt(math.pi) * problem.smoothing
-        area = math.prod(math.hypot(width, h) for h in problem.grid.spacing)
-        ratio = details["density_noise"] ** 2 * area / np.nanmean(problem.densities)
+    if problem.counting_variance:
+        ratio = details["density_noise"] ** 2 / problem.counting_variance
     if ratio < _COUNTING_NOISES:
         return None
     return (

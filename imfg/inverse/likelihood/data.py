@@ -80,11 +80,12 @@ class Likelihood:
     sensor's flaws."""
 
     def __init__(
-        self, channels: Sequence[Channel], fields: Fields, is_plain: bool, is_smooth: bool
+        self, channels: Sequence[Channel], fields: Fields, problem: InverseProblem, is_plain: bool
     ) -> None:
         self.channels = channels
         self._is_plain = is_plain
-        self._is_smooth = is_smooth
+        self._is_smooth = problem.is_clean or (problem.visits is not None and not problem.tracks)
+        self._counting_variance = problem.counting_variance
         ends = np.cumsum([0, *(channel.observed.size for channel in channels)])
         self.parts = {
             channel.name: slice(ends[n], ends[n + 1]) for n, channel in enumerate(channels)
@@ -125,6 +126,13 @@ class Likelihood:
         seen = np.concatenate([errors[part][self.is_seen[part]] for part in parts])
         return math.sqrt(np.mean(seen**2))
 
+    def _hidden_by_fit(self, errors: Array) -> float:
+        """A map can mimic the few people who stand about, so that less than counting's own
+        variance is left. Return by what factor."""
+        if not self._counting_variance:
+            return 1.0
+        return max(self._counting_variance / self._deviation(errors, ["density"]) ** 2, 1.0)
+
     def _weights(
         self, channel: Channel, prediction: Array, errors: Array, drawn: Array | None
     ) -> Weights:
@@ -137,7 +145,7 @@ class Likelihood:
         if channel.exposure is not None:
             return noise.counting_weights(channel, readings, sample[part])
         if self._is_smooth:
-            return noise.shared_weights(channel, errors[part])
+            return noise.shared_weights(channel, errors[part], self._hidden_by_fit(errors))
         if drawn is None:
             return noise.even_weights(channel, self._deviation(errors, [channel.name]))
         if channel.people is not None:

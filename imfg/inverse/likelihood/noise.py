@@ -91,15 +91,16 @@ def even_weights(channel: Channel, deviation: float) -> Weights:
     )
 
 
-def shared_weights(channel: Channel, errors: Array) -> Weights:
+def shared_weights(channel: Channel, errors: Array, hidden: float) -> Weights:
     """Return the weights of smooth errors: another grid's, or those of smoothed counts.
 
     They have no short waves, so to whiten them would rest the fit on what is not there.
-    All values count alike instead, and those that share an error count as one.
+    All values count alike instead, and those that share an error count as one. The noise's
+    variance is `hidden` times what the errors show.
     """
     seen = np.where(channel.is_seen, errors.reshape(channel.observed.shape), np.nan)
     even = even_weights(channel, math.sqrt(np.nanmean(seen**2)))
-    excess = slow_excess(seen)
+    excess = hidden * slow_excess(seen)
     return replace(even, matrix=even.matrix / math.sqrt(excess), expected=even.expected / excess)
 
 

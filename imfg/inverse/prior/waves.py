@@ -5,6 +5,7 @@ once. No sparse surrogate holds that, so the Hessian is formed, and it has to ha
 """
 
 import itertools
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -33,8 +34,22 @@ class Basis:
         return linalg.block_diag(*(block @ (matrix[part, part] @ block.T) for block, part in pairs))
 
 
-def _cosines(grid: Grid, count: int) -> Array:
-    along_axes = [fft.dct(np.eye(n), norm="ortho", axis=0) for n in grid.cells]
+def _cosines(size: int) -> Array:
+    return fft.dct(np.eye(size), norm="ortho", axis=0)
+
+
+def _free_waves(size: int) -> Array:
+    """Return the parabolas, and then the waves whose third differences are least.
+
+    Cosines are level at the walls, so they would flatten a slope there and claim to be sure of it.
+    """
+    rows = np.linalg.svd(np.diff(np.eye(size), 3, axis=0))[2][::-1]
+    rows[:3] = np.linalg.qr(np.vander(np.linspace(-1, 1, size), 3, increasing=True))[0].T
+    return rows
+
+
+def _longest(grid: Grid, count: int, along_axis: Callable[[int], Array]) -> Array:
+    along_axes = [along_axis(n) for n in grid.cells]
     numbers = [(np.arange(n) / size) ** 2 for n, size in zip(grid.cells, grid.size, strict=True)]
     longest = np.argsort(reduce(np.add.outer, numbers), axis=None, kind="stable")[:count]
     indices = zip(*np.unravel_index(longest, grid.cells), strict=True)
@@ -61,10 +76,10 @@ def longest_waves(fields: Fields) -> Basis:
     for field in fields:
         is_free = fields.is_free[fields.parts[field.name]]
         if field.is_map:
-            rows = _cosines(fields.grid, _WAVES * _share(field) // total)
+            rows = _longest(fields.grid, _WAVES * _share(field) // total, _free_waves)
             blocks.append(rows if is_free.all() else _spanning(rows * is_free))
         elif field.parameter and field.is_table:
-            rows = _cosines(field.parameter.support(fields.grid), _OF_A_TABLE)
+            rows = _longest(field.parameter.support(fields.grid), _OF_A_TABLE, _cosines)
             waves = [field.parameter.symmetrized(row.reshape(field.start.shape)) for row in rows]
             blocks.append(_spanning(np.reshape(waves, rows.shape) * is_free))
         else:
