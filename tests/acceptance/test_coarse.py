@@ -136,9 +136,9 @@ def test_the_studies_run_on_the_observations_that_agm_gets(folder, run):
         (row["case"], row["variant"], row["method"]): float(row["error"])
         for row in rows(run / "studies/finer-data.csv")
     }
-    assert (
-        errors["cubic-0", "same grid", "direct"] < 1e-6 < errors["cubic-0", "finer grid", "direct"]
-    )
+    finer = errors["cubic-0", "finer grid", "gauss-newton"]
+    assert errors["cubic-0", "same grid", "direct"] < 1e-6 < finer
+    assert finer < errors["cubic-0", "finer grid", "agm"]
 
 
 @pytest.mark.slow

@@ -103,4 +103,4 @@ def test_a_slow_trend_is_kept_only_if_it_is_real(is_bowl):
     if is_bowl:
         crowd = imfg.forward(crowd.assign(obstacle=0.008 * (crowd["y"] ** 2 + crowd["x"] ** 2)))
     result, covered = recovered_from_agents(crowd, imfg.sample_agents(crowd, 300))
-    assert result.attrs["relative_error"] < 0.4 and covered > 0.8
+    assert result.attrs["relative_error"] < 0.35 and covered > 0.8

@@ -2,14 +2,20 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import imfg
 from tests.helpers.support import assert_close, noisy, smooth_crowd, smooth_game
 
 POWERS = st.tuples(*[st.floats(-6, 6)] * 4)
-SEEDED = settings(max_examples=2, derandomize=True, deadline=None, database=None)
+SEEDED = settings(
+    max_examples=2,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],  # to shrink a failure takes minutes
+)
 
 
 def factors(powers):

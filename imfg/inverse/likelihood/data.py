@@ -126,13 +126,6 @@ class Likelihood:
         seen = np.concatenate([errors[part][self.is_seen[part]] for part in parts])
         return math.sqrt(np.mean(seen**2))
 
-    def _hidden_by_fit(self, errors: Array) -> float:
-        """A map can mimic the few people who stand about, so that less than counting's own
-        variance is left. Return by what factor."""
-        if not self._counting_variance:
-            return 1.0
-        return max(self._counting_variance / self._deviation(errors, ["density"]) ** 2, 1.0)
-
     def _weights(
         self, channel: Channel, prediction: Array, errors: Array, drawn: Array | None
     ) -> Weights:
@@ -145,7 +138,7 @@ class Likelihood:
         if channel.exposure is not None:
             return noise.counting_weights(channel, readings, sample[part])
         if self._is_smooth:
-            return noise.shared_weights(channel, errors[part], self._hidden_by_fit(errors))
+            return noise.shared_weights(channel, errors[part], self._counting_variance)
         if drawn is None:
             return noise.even_weights(channel, self._deviation(errors, [channel.name]))
         if channel.people is not None:

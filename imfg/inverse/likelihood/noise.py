@@ -91,16 +91,22 @@ def even_weights(channel: Channel, deviation: float) -> Weights:
     )
 
 
-def shared_weights(channel: Channel, errors: Array, hidden: float) -> Weights:
+def shared_weights(channel: Channel, errors: Array, counting_variance: float) -> Weights:
     """Return the weights of smooth errors: another grid's, or those of smoothed counts.
 
     They have no short waves, so to whiten them would rest the fit on what is not there.
-    All values count alike instead, and those that share an error count as one. The noise's
-    variance is `hidden` times what the errors show.
+    All values count alike instead, and those that share an error count as one.
+
+    Counted people are the same in every frame, so the frames of their density count as one too.
+    Its variance is at least counting's own, even where a map mimics those who stand about.
     """
     seen = np.where(channel.is_seen, errors.reshape(channel.observed.shape), np.nan)
     even = even_weights(channel, math.sqrt(np.nanmean(seen**2)))
-    excess = hidden * slow_excess(seen)
+    if counting_variance and channel.name == "density":
+        hidden = max(counting_variance / even.details["noise"] ** 2, 1)
+        excess = hidden * seen.shape[1] * slow_excess(np.concatenate(seen))
+    else:
+        excess = slow_excess(seen)
     return replace(even, matrix=even.matrix / math.sqrt(excess), expected=even.expected / excess)
 
 

@@ -134,19 +134,25 @@ def at_faces(problem: InverseProblem, axis: int, times: Array) -> tuple[Matrix, 
 
 
 def _flux_channel(problem: InverseProblem, axis: int) -> Channel:
-    """Where velocity was measured, the flux is read as the game's velocity times the density that
-    was seen, so that the density's noise cancels."""
+    """Where velocity was measured or people were counted, the flux is read as the game's velocity
+    times the density that was seen, so that the density's noise cancels."""
     grid = problem.grid
     is_closed = grid.split(grid.is_closed)[axis]
     observed = np.where(is_closed, np.nan, grid.split_all(problem.observed)[axis])
     is_taken = np.isfinite(observed).any(axis=(0, *range(2, observed.ndim)))
     flux, density = at_faces(problem, axis, problem.flux_times[is_taken])
     name = f"flux_{grid.axis_names[axis - 1]}"
-    if problem.carriers is None:
+    if problem.carriers is not None:
+        carriers = problem.carriers[axis - 1][:, is_taken].ravel()
+    elif problem.counting_variance:
+        seen = np.zeros((len(problem.games), prediction_size(problem)))
+        for row, game, flow in zip(seen, problem.games, problem.observed, strict=True):
+            row[: game.initial.size + len(flow)] = np.append(game.initial, flow)
+        carriers = density @ seen.ravel()
+    else:
         return Channel(name, observed[:, is_taken], flux, density)
     floor = _THIN * problem.games[0].mean_density
-    carriers = np.nan_to_num(problem.carriers[axis - 1][:, is_taken]) + floor
-    mixer = sparse.diags_array(carriers.ravel(), format="csr")
+    mixer = sparse.diags_array(np.nan_to_num(carriers) + floor, format="csr")
     return Channel(name, observed[:, is_taken], flux, density, mixer, floor)
 
 
