@@ -58,7 +58,8 @@ def objection(columns: Columns, matters: Callable[[Finding], bool]) -> str | Non
     found = findings(columns)
     if not any(map(matters, found[:2])):
         return None
-    best = found[0]
-    named = [one.name for one in found if one.share > best.share / 2][:2]
+    best, *others = found
+    others.sort(key=lambda one: -one.share)
+    named = [one.name for one in (best, *others[:1]) if one.share > best.share / 2]
     causes = ". Or else ".join(_ADVICE.get(name, _OTHER_COST.format(name)) for name in named)
     return f"another game would explain {best.share:.0%} of the residual. Most likely {causes}"

@@ -16,6 +16,7 @@ from imfg.model.game import Game
 from imfg.model.parameter import Parameter
 from imfg.model.terms.kernel import Kernel
 from imfg.model.terms.kinetic import METRIC_FACTOR
+from imfg.model.unknowns import installed
 from imfg.support.settings import Settings
 
 # The first serves until the data prefer another.
@@ -152,7 +153,7 @@ def _sought_field(constraints: Constraints, game: Game, settings: Settings) -> F
 
 def sought_fields(problem: InverseProblem, settings: Settings) -> list[Field]:
     """Return the fields that the user asked for."""
-    return [
-        _sought_field(constraints, problem.games[0], settings)
-        for constraints in scaled_constraints(problem, settings)
-    ]
+    sought = scaled_constraints(problem, settings)
+    # A sought metric gives the other costs their unit.
+    game = installed(problem.games[0], {one.parameter.name: one.start for one in sought})
+    return [_sought_field(constraints, game, settings) for constraints in sought]
