@@ -6,6 +6,7 @@ from scipy import integrate, ndimage, signal, stats
 
 from imfg.inverse.likelihood.correlation import Correlation, slow_excess
 from imfg.inverse.likelihood.tails import Tails, fitted_tails
+from imfg.inverse.prior.penalties import Nuisance
 
 LAWS = [Tails(0.7), Tails(0.7, power=6.0), Tails(0.7, freedom=4.0)]
 ERRORS = np.linspace(-2, 0.7, 28)
@@ -68,3 +69,14 @@ def test_slow_noise_is_told_from_white():
     white = np.random.default_rng(0).standard_normal((1, 200, 200))
     assert slow_excess(white) == pytest.approx(1, abs=0.1)
     assert slow_excess(ndimage.gaussian_filter(white, (0, 1, 1))) > 5
+
+
+def test_the_weight_of_a_flaw_settles_though_its_values_are_seen_unevenly():
+    information = np.logspace(0, 4, 60)
+    scores = np.sqrt(information * np.where(information > 3e3, 3, 0.7))
+    penalty, weights = Nuisance(1.0), [1.0]
+    for _ in range(40):
+        precisions = information + weights[-1]
+        freedom = float(np.sum(information / precisions))
+        weights.append(penalty.next_weight(scores / precisions, weights[-1], freedom))
+    assert weights[-1] == pytest.approx(weights[-2], rel=0.05) and weights[-1] < 1e6

@@ -56,7 +56,6 @@ def test_a_few_people_give_a_better_map_than_their_counts(crowd):
     assert "the tracks are fitted" in " ".join(describe(result))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2, 4])
 def test_two_crowds_on_a_line(seed):
     axes = {"t": np.arange(1, 13) / 2, "x": np.arange(0.125, 8, 0.25)}
@@ -74,6 +73,14 @@ def test_two_crowds_on_a_line(seed):
     assert tracked["likelihood"] == "tracks" and tracked["status"] == "converged"
     assert tracked["relative_error"] < 0.6 * counted["relative_error"]
     assert "metric is sought" in imfg.invert(seen, "metric").attrs["likelihood_because"]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_clumps_of_counted_people_are_not_taken_for_a_game_without_entropy(crowd, seed):
+    tracks = imfg.sample_agents(crowd, 300, seed=seed)
+    told = recovered_from_agents(crowd, tracks, likelihood="grid")[0].attrs
+    assert told["verdict"] != "does_not_fit"
+    assert told["entropy_weight"] == pytest.approx(crowd.attrs["entropy_weight"], rel=0.3)
 
 
 def swaying(tracks):

@@ -67,13 +67,14 @@ def test_newton(powers):
         ("metric", "direct", 1e-3, ""),
         ("obstacle", "auto", 0.02, "entropy_weight terminal_weight"),
         ("metric", "gauss-newton", 0.02, "flux_x"),
-        pytest.param("both", "gauss-newton", 0.02, "quadrature", marks=pytest.mark.slow),
+        ("both", "gauss-newton", 0.02, "quadrature"),
     ],
 )
 @SEEDED
 @given(powers=POWERS)
 @example(powers=(-6, 6, 6, 0))
 @example(powers=(6, -6, -6, -6))
+@example(powers=(0, 0, 0, 4))
 def test_inversions(unknown, method, level, missing, powers):
     crowd = noisy(smooth_crowd((10,), 5, unknown, 3), level).drop_vars(missing, errors="ignore")
     crowd = crowd.assign(metric=crowd.get("metric", 1 + 0 * crowd["x"]))

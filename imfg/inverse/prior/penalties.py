@@ -240,16 +240,16 @@ class Nuisance(Normal):
         self._doubt = doubt
 
     def next_weight(self, value: Array, weight: float, freedom: float) -> float:
-        """Return the fixed point of λ ← doubt · freedom / |ξ|², if all values are seen alike.
+        """Return about the fixed point of λ ← doubt · freedom / |ξ|².
 
-        They are not, and so a flaw could be switched on and off for ever. The more of it the data
-        decide, the nearer to one plain update the weight therefore stays.
+        On the way up all values are taken to be seen alike, which may overshoot. On the way down
+        only one is taken to be seen, which cannot, or a flaw would go on and off for ever.
         """
         off = _OFF * self.least_weight
         if freedom <= 0 or not value.any():
             return off
-        share = min(freedom / len(value), 1)
         plain = (1 + self._doubt / len(value)) * freedom / float(value @ value)
+        share = min(freedom / len(value) if plain > weight else freedom, 1)
         excess = max(1 - plain / weight * (1 - share), share**2)
         return min(max(plain * share / excess, self.least_weight), off)
 
