@@ -1,4 +1,4 @@
-"""The default method: `direct` for complete data with no noise, and else `gauss-newton`."""
+"""The default method: `direct` for clean data of this very grid, and else `gauss-newton`."""
 
 from dataclasses import replace
 

@@ -33,9 +33,9 @@ _DATA_PER_FREEDOM = 100
 
 
 def fit(model: Model, settings: Settings, run: Run) -> Fit:
-    """Fit the model. Each step linearizes it once, and takes all else from that linear model:
+    """Fit the model. Each step linearizes it once.
 
-    the priors' weights and the step from its posterior, and the noise from its residual.
+    The posterior of that gives the priors' weights and the step, and its residual the noise.
     """
     estimate = model.first_estimate(settings["linear_solver"], run.threads)
     first_errors = estimate.errors

@@ -3,7 +3,7 @@
     data = sensor(equilibrium(ξ, θ), η) + ε
 
 ξ are the sought fields, θ is what else the game leaves unsure, η are the sensor's flaws, and ε is
-the noise. The manual's page on inversion derives it.
+the noise. The manual's page on inversion describes it.
 """
 
 from collections.abc import Sequence

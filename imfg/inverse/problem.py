@@ -152,6 +152,13 @@ class InverseProblem:
         area = math.prod(math.hypot(width, h) for h in self.grid.spacing)
         return float(np.nanmean(self.densities)) / area
 
+    def with_seen_ends(self, changed: Callable[[Array], Array]) -> "InverseProblem":
+        """Return the problem with this change to the readings of the start and of a fixed end."""
+        start, end = (
+            None if seen is None else changed(seen) for seen in (self.seen_initial, self.seen_end)
+        )
+        return replace(self, seen_initial=start, seen_end=end)
+
     def with_background(self) -> "InverseProblem":
         """Counted people leave cells empty, which no finite cost explains. So a few are added."""
         densities = self.densities
@@ -167,8 +174,8 @@ class InverseProblem:
             for game in self.games
         ]
         observed = [flow + self.grid.resting(extra) for flow in self.observed]
-        seen = None if self.seen_initial is None else self.seen_initial + extra
-        return replace(self, games=games, observed=observed, seen_initial=seen, background=extra)
+        raised = self.with_seen_ends(lambda end: end + extra)
+        return replace(raised, games=games, observed=observed, background=extra)
 
     def without_background(self, flows: list[Array]) -> list[Array]:
         return [flow - self.grid.resting(self.background) for flow in flows]

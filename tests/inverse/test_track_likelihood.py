@@ -1,6 +1,7 @@
 """Fitting the tracks of a closed crowd."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -111,3 +112,11 @@ def test_a_slow_trend_is_kept_only_if_it_is_real(is_bowl):
         crowd = imfg.forward(crowd.assign(obstacle=0.008 * (crowd["y"] ** 2 + crowd["x"] ** 2)))
     result, covered = recovered_from_agents(crowd, imfg.sample_agents(crowd, 300))
     assert result.attrs["relative_error"] < 0.35 and covered > 0.8
+
+
+def test_people_in_single_file_are_inverted():
+    time, person = np.meshgrid(np.arange(9.0), np.arange(30))
+    rows = {"id": person, "time": time, "x": 0.1 * person + 0.3 * time, "y": 1 + 0 * time}
+    table = pd.DataFrame({name: values.ravel() for name, values in rows.items()})
+    seen = imfg.convert(table, region=[-1, 6, 0, 2], grid=[10, 4, 4])
+    assert np.isfinite(imfg.invert(seen, "obstacle", iterations=2)["obstacle"]).all()

@@ -11,7 +11,7 @@ from imfg.api.scores import coverage_of
 from imfg.errors import InputError
 from imfg.io.coarsening import coarsened
 from imfg.io.tidy import tidied
-from tests.helpers.support import noisy, public_data
+from tests.helpers.support import noisy, public_data, smooth_crowd
 
 OFFSETS = np.linspace(-0.5, 0.5, 201)
 
@@ -178,3 +178,9 @@ def test_the_kernel_from_their_data_which_are_no_exact_equilibrium():
     result = imfg.invert(seen, "kernel", "direct", known=known)
     found = result["kernel"].sel(x_offset=np.arange(26) / 50, method="nearest")
     assert np.linalg.norm(found - truth) < 0.04 * np.linalg.norm(truth)
+
+
+def test_a_metric_of_three_entries_beside_a_kernel():
+    seen = noisy(smooth_crowd((6, 6), 4, "metric"), 0.01)
+    result = imfg.invert(seen, ["metric", "kernel"], iterations=2)
+    assert all(np.isfinite(result[name]).all() for name in ("metric_xy", "kernel"))

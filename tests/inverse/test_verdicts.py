@@ -143,3 +143,9 @@ def test_a_crowd_at_rest_shows_no_structure():
     crowd = crowd.assign({name: 1 + 0 * crowd[name] for name in crowd if "x" in crowd[name].dims})
     told = imfg.invert(crowd.assign(obstacle=0.1 * crowd["obstacle"]), "obstacle").attrs
     assert told["verdict"] == "no_structure" and told["relative_error"] < 1e-6
+
+
+def test_a_picture_of_ones_and_zeros_is_not_all_clipped():
+    seen = line().drop_vars("flux_x")
+    seen["density"] = 1.0 * (seen["density"] > seen["density"].mean())
+    assert np.isfinite(imfg.invert(seen, "obstacle")["obstacle"]).all()

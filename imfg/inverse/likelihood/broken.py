@@ -55,7 +55,5 @@ def without_broken_cells(problem: InverseProblem) -> tuple[InverseProblem, int]:
         ends = {name: _mended(getattr(game, name), own, grid) for name in ("initial", "target")}
         games.append(replace(game, initial=ends["initial"], target=ends["target"]))
         flows.append(np.where(grid.resting(1.0 * own) > 0, np.nan, flow))
-    seen = (
-        None if problem.seen_initial is None else np.where(is_broken, np.nan, problem.seen_initial)
-    )
-    return replace(problem, games=games, observed=flows, seen_initial=seen), int(is_broken.sum())
+    problem = problem.with_seen_ends(lambda end: np.where(is_broken, np.nan, end))
+    return replace(problem, games=games, observed=flows), int(is_broken.sum())

@@ -59,7 +59,8 @@ class Channel:
         marks = np.zeros(self.observed.shape)
         for sign, extreme in ((-1, np.nanmin(self.observed)), (1, np.nanmax(self.observed))):
             marks[self.observed == extreme] += sign * (np.sum(self.observed == extreme) >= PILE)
-        return marks
+        # Where all values are extremes, as in a picture of ones and zeros, they are the signal.
+        return marks * (np.sum(self.is_seen & (marks == 0)) >= PILE)
 
     def clear_of_clipping(self, errors: Array) -> Mask:
         """Return the readings so far from a bound that their noise is seen whole, if most are."""

@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, sparse, special
+from scipy import interpolate, linalg, sparse, special
 
 from imfg.errors import InputError
 from imfg.grid import Grid
@@ -60,9 +60,11 @@ def _scatter(tracks: Tracks, grid: Grid) -> float:
     for node in np.unique(nodes):
         known = (nodes == node) & is_known
         asked = (nodes == node) & ~is_known
-        if known.sum() >= _FEWEST_COMPARED:
-            spline = interpolate.RBFInterpolator(places[known], moves[known], None, 1e-6, degree=1)
-            misses += list(np.linalg.norm(spline(places[asked]) - moves[asked], axis=1))
+        if len(np.unique(places[known], axis=0)) >= _FEWEST_COMPARED:
+            # People in single file span no plane, so only the directions that they span are kept.
+            along = places @ linalg.orth((places[known] - places[known].mean(0)).T, 1e-6)
+            spline = interpolate.RBFInterpolator(along[known], moves[known], None, 1e-6, degree=1)
+            misses += list(np.linalg.norm(spline(along[asked]) - moves[asked], axis=1))
     speed = math.sqrt(np.mean(np.vecdot(moves, moves))) if misses else 0.0
     return float(np.median(misses)) / speed if speed else math.inf
 

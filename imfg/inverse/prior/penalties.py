@@ -49,7 +49,8 @@ class Penalty(ABC):
         from a half-normal prior on the field's size, which keeps λ finite if the data show nothing.
         """
         pull = abs(float((value - value.mean()) @ self.model(value, weight)[0]))
-        return (weight * freedom + self.least_weight) / (pull + 1)
+        # A user's own penalty has no least weight, and must not lose its weight altogether.
+        return (weight * freedom + self.least_weight) / (pull + 1) or weight
 
 
 def _differences(grid: Grid, entries: int, counts: tuple[int, ...]) -> Matrix:
@@ -184,6 +185,7 @@ class Levelled(Penalty):
         return 2 * self._smoothness.cost(value, weight) / self._variation.cost(value, 1.0)
 
     def cost(self, value: Array, weight: float) -> float:
+        """The variation's weight only follows the smoothness, so it is no prior to be scored."""
         return self._smoothness.cost(value, weight)
 
     def model(self, value: Array, weight: float) -> tuple[Array, Matrix]:

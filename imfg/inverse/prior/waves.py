@@ -5,6 +5,7 @@ once. No sparse surrogate holds that, so the Hessian is formed, and it has to ha
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from functools import reduce
 
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from imfg.grid import Array, Grid
-from imfg.inverse.prior.fields import Field, Fields
+from imfg.inverse.prior.fields import Fields
 from imfg.stencils import Matrix
 
 _WAVES = 800  # of all maps together; a factor of their Hessian takes a hundredth of a second
@@ -64,19 +65,32 @@ def _spanning(rows: Array) -> Array:
     return linalg.orth(rows.T, 1e-3).T
 
 
-def _share(field: Field) -> int:
-    """A sought map gets twice the waves of one that is only in the way."""
-    return field.is_map * (2 if field.observation is None else 1)
+def _counts(fields: Fields) -> dict[str, int]:
+    """Return the waves for each entry of each map.
+
+    A sought map gets twice those of one that is only in the way. However many of those the crowds
+    bring, the sought ones keep half of `_WAVES`.
+    """
+    maps = [field for field in fields if field.is_map]
+    sought = sum(len(field.start) for field in maps if field.observation is None)
+    each = _WAVES / (sought + sum(len(field.start) for field in maps) or 1)
+    return {
+        field.name: math.ceil(
+            max(2 * each, _WAVES / 2 / sought) if field.observation is None else each
+        )
+        for field in maps
+    }
 
 
 def longest_waves(fields: Fields) -> Basis:
     """Return the basis. Each wave is zero where its field is known."""
-    total = sum(map(_share, fields))
+    counts = _counts(fields)
     blocks = []
     for field in fields:
         is_free = fields.is_free[fields.parts[field.name]]
         if field.is_map:
-            rows = _longest(fields.grid, _WAVES * _share(field) // total, _free_waves)
+            rows = _longest(fields.grid, counts[field.name], _free_waves)
+            rows = np.kron(np.eye(len(field.start)), rows)
             blocks.append(rows if is_free.all() else _spanning(rows * is_free))
         elif field.parameter and field.is_table:
             rows = _longest(field.parameter.support(fields.grid), _OF_A_TABLE, _cosines)
