@@ -90,7 +90,7 @@ def longest_waves(fields: Fields) -> Basis:
         is_free = fields.is_free[fields.parts[field.name]]
         if field.is_map:
             rows = _longest(fields.grid, counts[field.name], _free_waves)
-            rows = np.kron(np.eye(len(field.start)), rows)
+            rows = linalg.block_diag(*[rows] * len(field.start))
             blocks.append(rows if is_free.all() else _spanning(rows * is_free))
         elif field.parameter and field.is_table:
             rows = _longest(field.parameter.support(fields.grid), _OF_A_TABLE, _cosines)
