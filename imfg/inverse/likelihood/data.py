@@ -139,8 +139,9 @@ class Likelihood:
             return noise.counting_weights(channel, readings, sample[part])
         if self._is_smooth:
             return noise.shared_weights(channel, errors[part], self._counting_variance)
-        if drawn is None:
-            return noise.even_weights(channel, self._deviation(errors, [channel.name]))
+        # φ is seen once, so nothing tells a correlated noise from the field's own effect.
+        if drawn is None or channel.name == "value":
+            return noise.even_weights(channel, self._deviation(sample, [channel.name]))
         if channel.people is not None:
             growths = [1 / np.maximum(channel.people.ravel(), 1)]
         elif channel.density is not None:
