@@ -26,7 +26,7 @@ from workflow.calibration.measures import scores
 from workflow.report.tabular import Column, as_markdown
 
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
-SEEDS = range(9000, 9006)  # Seeds below 8000 are for development.
+SEEDS = range(10_000, 10_006)  # Lower seeds are for development.
 TIMES = np.linspace(0, 1, 6)
 
 _GAMES_PER_COUNT = 2

@@ -120,7 +120,7 @@ def _columns(linear: Linearization) -> dict[str, Array]:
     grid = problem.grid
     crowds = [(one.newton.game, one.point.flow) for one in linear.estimate.equilibria]
     columns = {
-        name: linear.responses([rivals.rival_forces(name, *crowd) for crowd in crowds])
+        name: linear.responses([rivals.rival_forces(name, problem, *crowd) for crowd in crowds])
         for name in rivals.rival_names(problem)
     }
     sampling = [

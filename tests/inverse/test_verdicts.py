@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 import imfg
+from imfg.api.problem import inverse_problem
 from imfg.api.scores import coverage_of, measured_errors
 from imfg.cli import main
+from imfg.inverse.posterior.rivals import rival_forces
+from imfg.io.dataset import read_grid
 from tests.helpers.support import noisy, smooth_crowd, smooth_game
 
 
@@ -149,3 +152,13 @@ def test_a_picture_of_ones_and_zeros_is_not_all_clipped():
     seen = line().drop_vars("flux_x")
     seen["density"] = 1.0 * (seen["density"] > seen["density"].mean())
     assert np.isfinite(imfg.invert(seen, "obstacle")["obstacle"]).all()
+
+
+@pytest.mark.parametrize(
+    ("missing", "count"), [((), 5), (("entropy_weight", "terminal_weight"), 4)]
+)
+def test_a_change_of_unit_is_no_rival(missing, count):
+    crowd = line()
+    crowd.attrs = {name: value for name, value in crowd.attrs.items() if name not in missing}
+    problem = inverse_problem(crowd, read_grid(crowd), {"obstacle": np.full(1, np.nan)}, None)
+    assert len(rival_forces("metric", problem, problem.games[0], problem.observed[0])) == count

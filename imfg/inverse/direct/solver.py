@@ -121,7 +121,7 @@ def _columns(equations: Equations, model: _Integrated, vector: Array) -> dict[st
         changes[ESTIMATED] = equations.entropy[None]
     for name in () if equations.is_exact else rival_names(problem):
         changes[name] = np.hstack(
-            [np.nan_to_num(rival_forces(name, *crowd) @ basis) for crowd in crowds]
+            [np.nan_to_num(rival_forces(name, problem, *crowd) @ basis) for crowd in crowds]
         )
     return {
         name: equations.integration.of_rows(changes.pop(name), model.scale)

@@ -37,7 +37,10 @@ def _with_crowding(game: Game, power: int) -> Game:
 
 
 def _smooth_changes(game: Game, flow: Array, parameter: Parameter) -> Array:
-    """Return the forces of a few low cosines in a parameter. A metric keeps its shape."""
+    """Return the forces of a few low cosines in a parameter, the constant first.
+
+    A metric keeps its shape.
+    """
     support = parameter.support(game.grid)
     waves = []
     for count in support.cells:
@@ -48,7 +51,7 @@ def _smooth_changes(game: Game, flow: Array, parameter: Parameter) -> Array:
         parameter.value_in(game) if parameter.sets_cost_scale else 1 + parameter.neutral(game.grid)
     )
     force = parameter.force(game, game.state(flow))
-    return np.array([force @ (unit * mode).ravel() for mode in modes[bool(parameter.gauge) :]])
+    return np.array([force @ (unit * mode).ravel() for mode in modes])
 
 
 def rival_names(problem: InverseProblem) -> list[str]:
@@ -92,11 +95,15 @@ _RIVALS = {
 }
 
 
-def rival_forces(name: str, game: Game, flow: Array) -> Array:
+def rival_forces(name: str, problem: InverseProblem, game: Game, flow: Array) -> Array:
     """Return a row for each of the parameters by which this part of the game might differ."""
     if name in _RIVALS:
         return _differences(game, flow, _RIVALS[name](game))
-    return _smooth_changes(game, flow, PARAMETERS[name])
+    parameter = PARAMETERS[name]
+    # If no weight is stated, a constant factor on the metric only changes the unit of all costs.
+    is_unit_free = "entropy_weight" in problem.assumed and problem.is_end_held
+    is_constant_idle = bool(parameter.gauge) or (parameter.sets_cost_scale and is_unit_free)
+    return _smooth_changes(game, flow, parameter)[is_constant_idle:]
 
 
 def bend(values: Array, axes: range) -> Array:
