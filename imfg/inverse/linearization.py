@@ -1,7 +1,9 @@
 """The map from the fields to the data's errors, through the equilibria, and its derivative."""
 
 import math
+import weakref
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -124,7 +126,9 @@ class Linearization(LinearModel):
             [-1.0, 1.0], (_SURROGATE_PROBES, len(self.residual))
         )
         near = surrogate(self.fields, self.pulled_back(signs))
-        curvature = LearnedCurvature(near, self.fields.layout(False), self._products)
+        # A cycle of references would keep each step's matrices until Python next collects garbage.
+        products = partial(Linearization._products, weakref.proxy(self))
+        curvature = LearnedCurvature(near, self.fields.layout(False), products)
         numbers = [
             self.fields.parts[field.name].start for field in self.fields if field.start.size == 1
         ]

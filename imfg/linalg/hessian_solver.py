@@ -30,6 +30,7 @@ _MOST_COUPLED_ITERATIONS = 400
 _MOST_WAVE_ITERATIONS = 600
 _MOST_CORRECTIONS = 20  # for the shift in a factor
 _CYCLES_PER_FACTOR = 100  # that take as long as the first factor, as timed at 64 x 64 x 16
+_SPARE_BYTES = 3e9  # that a factor may take unasked, since it solves blocks three times as fast
 
 _SIDES_AT_ONCE = 4  # that share a V-cycle; more would add memory, and little speed
 _LAST_STEP = 2.0  # a step with the multigrid divides the error by at least about this
@@ -266,8 +267,8 @@ class Mixed(HessianSolver):
     takes it over, and all later solves that are as strict.
 
     Where a factor is cheap, a solve with it takes about as long as one V-cycle. It then takes the
-    delicate solves from the start. It is also made once several rough solves come together, and
-    serves them while K changes little.
+    delicate solves from the start. It is also made once several rough solves come together, if it is
+    cheap or the memory can spare it, and serves them while K changes little.
 
     Each of the two is prepared when it is first used.
     """
@@ -295,11 +296,19 @@ class Mixed(HessianSolver):
         self._is_multigrid_fresh = False
         self._is_factor_fresh = False
 
+    @property
+    def _factor_bytes(self) -> int:
+        size = Size.of(self._cells.faces.grid, 1)
+        return solver_bytes("newton", size, {"linear_solver": Factored.name})
+
     def _has_room_for_factor(self) -> bool:
         if self._is_factor_cheap or self._factored:  # the job's own estimate counts a cheap one
             return True
-        size = Size.of(self._cells.faces.grid, 1)
-        return solver_bytes("newton", size, {"linear_solver": Factored.name}) < free_memory()[0]
+        return self._factor_bytes < free_memory()[0]
+
+    @cached_property
+    def _does_factor_take_blocks(self) -> bool:
+        return self._is_factor_cheap or self._factor_bytes < min(_SPARE_BYTES, free_memory()[0] / 2)
 
     def _fresh_multigrid(self) -> Multigrid:
         if self._multigrid is None:
@@ -349,7 +358,7 @@ class Mixed(HessianSolver):
         return solve(self._fresh_factor())
 
     def solve(self, right_sides: Array, tolerance: float, exact_product: RowMap) -> Array:
-        if tolerance >= ROUGH and self._is_factor_cheap:
+        if tolerance >= ROUGH and self._does_factor_take_blocks:
             factor = self._near_factor()
             if factor is None and len(right_sides) > 1:
                 factor = self._fresh_factor()
