@@ -1,4 +1,4 @@
-"""The largest grids. This part takes about a quarter of an hour, and 5 GB."""
+"""The largest grids. This part takes over half an hour."""
 
 from collections.abc import Iterator
 

@@ -267,8 +267,8 @@ class Mixed(HessianSolver):
     takes it over, and all later solves that are as strict.
 
     Where a factor is cheap, a solve with it takes about as long as one V-cycle. It then takes the
-    delicate solves from the start. It is also made once several rough solves come together, if it is
-    cheap or the memory can spare it, and serves them while K changes little.
+    delicate solves from the start. It is also made once several rough solves come together, if it
+    is cheap or the memory can spare it, and serves them while K changes little.
 
     Each of the two is prepared when it is first used.
     """
