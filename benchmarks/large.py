@@ -1,4 +1,4 @@
-"""The largest grids. This part takes over half an hour."""
+"""The largest grids. This part may take hours."""
 
 from collections.abc import Iterator
 

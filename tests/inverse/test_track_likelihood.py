@@ -68,7 +68,9 @@ def test_two_crowds_on_a_line(seed):
         crowd = imfg.forward(game.assign(initial_density=start, target_density=end))
         tracks = imfg.sample_agents(crowd, 200, seed=seed + len(parts))
         parts.append(imfg.convert(tracks, region=[0, 8], grid=[32, 12]))
-    seen = xr.concat(parts, "observation", data_vars="all", coords="different", join="outer")
+    seen = xr.concat(
+        parts, "observation", data_vars="all", coords="different", compat="equals", join="outer"
+    )
     seen["obstacle"] = game["obstacle"].variable
     tracked, counted = (imfg.invert(seen, "obstacle", likelihood=k).attrs for k in ("auto", "grid"))
     assert tracked["likelihood"] == "tracks" and tracked["status"] == "converged"
