@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import imfg
+from benchmarks.features import hall, with_noise
 from imfg.api.problem import inverse_problem
 from imfg.api.scores import coverage_of, measured_errors
 from imfg.cli import main
@@ -162,3 +163,8 @@ def test_a_change_of_unit_is_no_rival(missing, count):
     crowd.attrs = {name: value for name, value in crowd.attrs.items() if name not in missing}
     problem = inverse_problem(crowd, read_grid(crowd), {"obstacle": np.full(1, np.nan)}, None)
     assert len(rival_forces("metric", problem, problem.games[0], problem.observed[0])) == count
+
+
+def test_a_faint_rival_within_the_bands_is_no_objection():
+    seen = with_noise(imfg.forward(hall(18, 14, 8)))
+    assert imfg.invert(seen, "obstacle").attrs["verdict"] == "fits"

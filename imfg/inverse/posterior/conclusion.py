@@ -27,7 +27,7 @@ _ONLY_ENDS = (
 _VISIBLE = 0.1  # of a field's variation; a rival that would move it by less is no objection
 # People carry their errors along their paths, and the errors of clean data are no noise at all. A
 # rival explains a few hundredths of such a residual by chance, so it must explain more.
-_OF_PATTERNS = 0.05
+_FAINT = 0.05
 
 
 def peak_densities(problem: InverseProblem, flows: list[Array]) -> dict[str, Array]:
@@ -81,20 +81,23 @@ def conclusion(
     ]
     draws = Draws.of(posterior)
     others = np.vstack([columns.deviations(), _along_valley(posterior)])
-    uncertainties, sizes = {}, {}
+    uncertainties, sizes, doubts = {}, {}, {}
     is_flat = True
     for answer in answers:
         deviations = answer.deviations(draws, others)
         uncertainties[answer.name] = answer.uncertainty(deviations)
         sizes[answer.name] = answer.variation(answer.value[None])
+        doubts[answer.name] = answer.variation(deviations)
         is_flat &= answer.is_flat(deviations)
 
     def matters(finding: Finding) -> bool:
-        """A fault widens the bands too, so they are no excuse for it."""
-        if (problem.visits is not None or problem.is_clean) and finding.share < _OF_PATTERNS:
+        """A large fault widens the bands too, so they excuse only a faint one."""
+        is_faint = finding.share < _FAINT
+        if is_faint and (problem.visits is not None or problem.is_clean):
             return False
         return is_flat or any(
-            answer.variation(answer.changes(finding.shift[None])) > _VISIBLE * sizes[answer.name]
+            answer.variation(answer.changes(finding.shift[None]))
+            > max(is_faint * doubts[answer.name], _VISIBLE * sizes[answer.name])
             for answer in answers
         )
 
