@@ -277,11 +277,17 @@ class Mixed(HessianSolver):
     reuse = Multigrid.reuse
 
     def __init__(
-        self, cells: CellMap, threads: int, most_cycles: int, is_factor_cheap: bool = False
+        self,
+        cells: CellMap,
+        threads: int,
+        most_cycles: int,
+        is_factor_cheap: bool = False,
+        spare_bytes: float = 0.0,
     ) -> None:
         super().__init__(cells, threads)
         self._most_cycles = most_cycles
         self._is_factor_cheap = is_factor_cheap
+        self._spare_bytes = spare_bytes
         self._factor_tolerance = _DELICATE if is_factor_cheap else 0.0  # it takes stricter solves
         self._multigrid: Multigrid | None = None
         self._factored: Factored | None = None
@@ -308,7 +314,8 @@ class Mixed(HessianSolver):
 
     @cached_property
     def _does_factor_take_blocks(self) -> bool:
-        return self._is_factor_cheap or self._factor_bytes < min(_SPARE_BYTES, free_memory()[0] / 2)
+        spare = min(self._spare_bytes, free_memory()[0] / 2)
+        return self._is_factor_cheap or self._factor_bytes < spare
 
     def _fresh_multigrid(self) -> Multigrid:
         if self._multigrid is None:
@@ -459,5 +466,6 @@ def hessian_solver(name: str, cells: CellMap, threads: int = 1) -> HessianSolver
         return Mixed(cells, threads, _MOST_CYCLES)
     is_cheap = is_middling(Size.of(grid, 1))
     is_dear = grid.has_slopes and not is_cheap  # diffusion makes a factor six times as large
-    mixed = Mixed(cells, threads, _MOST_CYCLES if is_dear else _CYCLES_PER_FACTOR, is_cheap)
+    most_cycles = _MOST_CYCLES if is_dear else _CYCLES_PER_FACTOR
+    mixed = Mixed(cells, threads, most_cycles, is_cheap, _SPARE_BYTES)
     return Spectral(cells, threads, mixed) if grid.has_slopes and not grid.packed_wall else mixed
