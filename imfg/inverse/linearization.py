@@ -101,24 +101,29 @@ class Linearization(LinearModel):
         is_seen = self.estimate.model.likelihood.is_seen
         whitening = self.weighting.matrix[is_seen][:, is_seen]
         pull = self.residual[is_seen] @ whitening
-        is_kept = False
+
+        def curvature() -> Curvature:
+            columns = whitening @ self._waves
+            return ProjectedCurvature(columns.T @ columns, basis)
+
         if earlier and isinstance(earlier.model, Linearization):
             self._waves = earlier.model._waves
             gradient = self.pulled_back(self.residual[None], _ACCURATE**2)[0]
             error = gradient - pull @ self._waves @ basis.rows
             square = error @ earlier.factor().solve(error[None])[0] / earlier.clarity
-            is_kept = square < _STALE**2 * earlier.freedom
-        if not is_kept:
-            of_prediction, of_sensor = self._of_prediction[is_seen], self._of_sensor[is_seen]
-            self._waves = np.hstack(
-                [
-                    of_prediction @ self._moves(some, _ACCURATE**2).T + of_sensor @ some.T
-                    for some in self.batches(basis.rows)
-                ]
-            )
-            gradient = pull @ self._waves @ basis.rows
-        columns = whitening @ self._waves
-        return gradient, ProjectedCurvature(columns.T @ columns, basis)
+            if square < _STALE**2 * earlier.freedom:
+                return gradient, curvature()
+        self._waves = self._fresh_waves(basis)
+        return pull @ self._waves @ basis.rows, curvature()
+
+    def _fresh_waves(self, basis: Basis) -> Array:
+        is_seen = self.estimate.model.likelihood.is_seen
+        of_prediction, of_sensor = self._of_prediction[is_seen], self._of_sensor[is_seen]
+        blocks = [
+            of_prediction @ self._moves(some, _ACCURATE**2).T + of_sensor @ some.T
+            for some in self.batches(basis.rows)
+        ]
+        return np.hstack(blocks)
 
     def _learned(self) -> Curvature:
         size = len(self.centre)

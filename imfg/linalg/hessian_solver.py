@@ -314,8 +314,9 @@ class Mixed(HessianSolver):
 
     @cached_property
     def _does_factor_take_blocks(self) -> bool:
-        spare = min(self._spare_bytes, free_memory()[0] / 2)
-        return self._is_factor_cheap or self._factor_bytes < spare
+        if self._is_factor_cheap:
+            return True
+        return self._factor_bytes < min(self._spare_bytes, free_memory()[0] / 2)
 
     def _fresh_multigrid(self) -> Multigrid:
         if self._multigrid is None:
